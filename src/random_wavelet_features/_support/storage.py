@@ -1,0 +1,40 @@
+"""The pickle format: public names, and a version around plain state.
+
+``docs/saving.md`` lists the state of each class.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .version import __version__
+
+FORMAT_VERSION = 1
+
+_T = TypeVar("_T")
+
+
+def public(obj: _T) -> _T:
+    """Make pickle, ``repr`` and ``help`` name the top-level package for ``obj``."""
+    obj.__module__ = "random_wavelet_features"
+    return obj
+
+
+def pack(state: dict[str, Any]) -> dict[str, Any]:
+    """Wrap ``state`` for ``__getstate__``."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "library_version": __version__,
+        "state": state,
+    }
+
+
+def unpack(stored: dict[str, Any], owner: Callable[..., object]) -> dict[str, Any]:
+    """Return the state inside ``stored``, refusing a format from the future."""
+    if stored["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"This {owner.__name__} was saved in format version "
+            f"{stored['format_version']} by random-wavelet-features "
+            f"{stored.get('library_version')}, but the installed {__version__} reads "
+            f"format versions up to {FORMAT_VERSION}. Upgrade the library to open it."
+        )
+    return dict(stored["state"])

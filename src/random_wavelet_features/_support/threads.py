@@ -1,0 +1,119 @@
+"""Plain threads over independent tasks, with BLAS held to one thread each.
+
+Work is cut into the same tasks whatever the number of threads, and results are
+combined in task order, so ``n_jobs`` never changes a bit of the output. No pool
+outlives a call, which keeps ``fork`` safe.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+_worker = threading.local()
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _BlasLimit:
+    """The process-wide BLAS limit, shared by all the calls under way."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.holders = 0
+        self.limiter: Any = None
+        self.threads_before: int | None = None
+
+    def callers_threads(self) -> int | None:
+        """Return the threads that BLAS has when this library is not limiting it."""
+        if self.holders:
+            return self.threads_before
+        return min((pool["num_threads"] for pool in _blas().info()), default=None)
+
+    def release_after_fork(self) -> None:
+        """Forget holders whose threads did not survive a fork."""
+        if self.holders:
+            self.limiter.restore_original_limits()
+        self.lock, self.holders = threading.Lock(), 0
+
+
+_limit = _BlasLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_limit.release_after_fork)
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread; its idle threads would spin against the filter's."""
+    with _limit.lock:
+        if not _limit.holders:
+            _limit.threads_before = _limit.callers_threads()
+            _limit.limiter = _blas().limit(limits=1)
+        _limit.holders += 1
+    try:
+        yield
+    finally:
+        with _limit.lock:
+            if _limit.holders == 1:
+                _limit.limiter.restore_original_limits()
+            _limit.holders = max(_limit.holders - 1, 0)
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """Turn ``n_jobs`` into a number of threads, at most the usable cores.
+
+    ``None`` follows BLAS, and so the limits that joblib and Dask set in their workers.
+    """
+    cores = int(joblib.cpu_count())
+    if n_jobs is None:
+        with _limit.lock:
+            return min(cores, _limit.callers_threads() or cores)
+    return max(1, min(cores, n_jobs if n_jobs > 0 else cores + 1 + n_jobs))
+
+
+def stop_if_cancelled() -> None:
+    """End the current task if the call that started it was interrupted."""
+    cancelled = getattr(_worker, "cancelled", None)
+    if cancelled is not None and cancelled.is_set():
+        raise CancelledError
+
+
+def map_tasks(
+    function: Callable[[_Task], _Result],
+    tasks: Iterable[_Task],
+    n_threads: int,
+    on_done: Callable[[], object] = lambda: None,
+) -> list[_Result]:
+    """Return ``function(task)`` for each task; Ctrl-C stops the running ones too."""
+    tasks = list(tasks)
+    results = []
+    if min(n_threads, len(tasks)) <= 1:
+        for task in tasks:
+            results.append(function(task))
+            on_done()
+        return results
+
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(
+        n_threads, initializer=lambda: setattr(_worker, "cancelled", cancelled)
+    )
+    try:
+        for result in pool.map(function, tasks):
+            results.append(result)
+            on_done()
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
+    return results
