@@ -1,0 +1,175 @@
+"""Node labels: arrays of them, and the way from a label to its row.
+
+Labels are held as int64 when all of them are integers that fit, else as objects.
+They never pass through floats or NumPy's fixed-width strings, which would merge some.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from .._support.messages import plain, show, show_all
+from .._support.types import Array
+
+_INT64_MAX = np.iinfo(np.int64).max
+
+
+def object_array(values: Iterable[Any]) -> Array:
+    """Return a 1-D array with one element for each value, tuples included."""
+    return np.fromiter(values, dtype=object)
+
+
+def column_values(column: Any) -> Array:
+    """Return a pandas, polars, NumPy or plain sequence as an exact 1-D array."""
+    if isinstance(column, np.ndarray):
+        return np.asarray(column)
+    if hasattr(column, "to_numpy"):
+        values = np.asarray(column.to_numpy())
+        # Both libraries turn integers with gaps into floats, and dates into NumPy's.
+        became_float = values.dtype.kind == "f" and "float" not in (
+            str(column.dtype).lower()
+        )
+        if values.ndim == 1 and not became_float and values.dtype.kind not in "mM":
+            return values
+    return object_array(column)
+
+
+def label_array(labels: Any) -> Array:
+    """Return labels in their stored form."""
+    values = column_values(labels)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise ValueError(
+            f"Node labels must be 1-D or one column; got shape {values.shape}."
+        )
+    if values.dtype.kind == "f":
+        check_exact_floats(values)
+        if np.isfinite(values).all() and (values == np.rint(values)).all():
+            return values.astype(np.int64)
+    if values.dtype.kind in "iu" and values.max(initial=0) <= _INT64_MAX:
+        return values.astype(np.int64)
+    listed = list(values) if values.dtype.kind in "mM" else values.tolist()
+    types = set(map(type, listed))
+    if any(issubclass(kind, np.generic) for kind in types):
+        listed = list(map(plain, listed))
+        types = set(map(type, listed))
+    if types <= {int}:
+        with suppress(OverflowError):
+            return np.array(listed, dtype=np.int64)
+    return object_array(listed)
+
+
+def check_exact_floats(values: Array) -> None:
+    """Refuse float ids so large that neighbouring integers have been merged."""
+    limit = 2.0 ** (np.finfo(values.dtype).nmant + 1)
+    too_large = np.isfinite(values) & (np.abs(values) >= limit)
+    if too_large.any():
+        raise ValueError(
+            f"The node id {show(values[too_large][0])} is a {values.dtype}, which "
+            f"cannot tell integers apart from {limit:.0f} up, so ids may already have "
+            "been merged. Keep the ids in an integer or text column of their own."
+        )
+
+
+def is_missing(label: object) -> bool:
+    """Tell whether ``label`` is None, NaN, NaT, ``pandas.NA`` or blank text."""
+    if isinstance(label, str):
+        return not label.strip()
+    try:
+        return label is None or bool(label != label)
+    except TypeError:  # pandas.NA has no truth value
+        return True
+
+
+def checked_nodes(nodes: Any) -> Array:
+    """Return a user's list of nodes, each present once."""
+    if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
+        raise TypeError(f"nodes must be a sequence of labels; got {show(nodes)}.")
+    labels = label_array(nodes)
+    listed = labels.tolist()
+    if len(set(listed)) < len(listed):
+        repeated = Counter(listed).most_common(1)[0][0]
+        raise ValueError(
+            f"The node label {show(repeated)} appears more than once; give every node "
+            "its own label."
+        )
+    return labels
+
+
+def factorize(values: Array) -> tuple[Array, Array]:
+    """Return the distinct labels, sorted where possible, and each value's position."""
+    if values.dtype != object:
+        distinct, codes = np.unique(values, return_inverse=True)
+        return distinct, codes
+    listed = values.tolist()
+    try:
+        ordered = list(dict.fromkeys(listed))
+    except TypeError as error:
+        raise TypeError(
+            f"Node labels must be hashable ({error}); use tuples in place of lists."
+        ) from None
+    with suppress(TypeError):
+        ordered = sorted(ordered)
+    position = dict(zip(ordered, range(len(ordered)), strict=True))
+    codes = np.fromiter(map(position.__getitem__, listed), np.intp, len(listed))
+    return object_array(ordered), codes
+
+
+class NodeIndex:
+    """Finds the rows of labels among ``nodes``."""
+
+    def __init__(self, nodes: Array) -> None:
+        self._nodes = nodes
+
+    @cached_property
+    def _row_of(self) -> dict[Any, int]:
+        return dict(zip(self._nodes.tolist(), range(len(self._nodes)), strict=True))
+
+    @cached_property
+    def _sorter(self) -> Array:
+        return np.argsort(self._nodes, kind="stable")
+
+    def find(self, labels: Array) -> Array:
+        """Return the row of each label, or -1."""
+        if len(self._nodes) and object not in (labels.dtype, self._nodes.dtype):
+            places = np.searchsorted(self._nodes, labels, sorter=self._sorter)
+            rows = self._sorter[np.minimum(places, len(self._nodes) - 1)]
+            return np.where(self._nodes[rows] == labels, rows, -1)
+        try:
+            found = map(self._row_of.get, labels.tolist(), repeat(-1))
+            return np.fromiter(found, np.intp, len(labels))
+        except TypeError as error:
+            raise ValueError(
+                f"Node labels must be hashable, one for each row ({error})."
+            ) from None
+
+    def rows(self, labels: Array, where: str = "the graph") -> Array:
+        """Return the row of each label; an unknown one is an error."""
+        rows = self.find(labels)
+        if (rows >= 0).all():
+            return rows
+        unknown = list(dict.fromkeys(labels[rows < 0].tolist()))
+        raise ValueError(
+            f"Unknown node label{'s' * (len(unknown) > 1)} {show_all(unknown, 5)}: not "
+            f"in {where}. {self._hint(unknown[0])}"
+        )
+
+    def _hint(self, label: object) -> str:
+        spellings = {str(label).strip(), str(label).strip().removesuffix(".0")}
+        for node in self._nodes.tolist():
+            if str(node).strip() in spellings:
+                return (
+                    f"There is a node {show(node)} of type {type(node).__name__}, but "
+                    f"{show(label)} has type {type(label).__name__}; make the labels "
+                    "match exactly."
+                )
+        return (
+            f"The labels there are {show_all(self._nodes, 3)}; labels are never read "
+            "as positions. A node without edges must be listed in nodes=."
+        )

@@ -1,0 +1,129 @@
+"""The two Laplacians, and what is known of their spectra in closed form.
+
+Both have the form ``L = diag(diagonal) - S W S``. The normalized one has a unit
+diagonal and ``S = (D + tau)^-1/2``; the combinatorial one has ``D + tau`` and
+``S = I``.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._support.types import FLOAT64, Array
+
+
+def row_sums(matrix: Any) -> Array:
+    """Return the row sums of a CSR matrix, added up in float64."""
+    sums = np.zeros(matrix.shape[0])
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    with np.errstate(over="ignore"):
+        sums[filled] = np.add.reduceat(
+            matrix.data, matrix.indptr[filled], dtype=FLOAT64
+        )
+    if not np.isfinite(sums).all():
+        raise ValueError("A node's weights add up to infinity; scale the weights down.")
+    return sums
+
+
+def inverse_sqrt(values: Array) -> Array:
+    """Return ``values ** -0.5``, with 0 where a value is 0."""
+    return np.divide(1, np.sqrt(values), out=np.zeros_like(values), where=values > 0)
+
+
+class Laplacian:
+    """A graph's Laplacian, kept as its adjacency matrix and two vectors.
+
+    Attributes
+    ----------
+    lower, upper : float
+        An interval that is guaranteed to hold the spectrum.
+    """
+
+    def __init__(self, adjacency: Any, kind: str, regularization: float) -> None:
+        self.normalized = kind == "normalized"
+        self.regularization = tau = float(regularization)
+        self.n_nodes: int = adjacency.shape[0]
+        if not self.normalized and adjacency.diagonal().any():
+            # Loops cancel in D - W; dropping them makes the cancellation exact.
+            loops = sparse.diags_array(adjacency.diagonal())
+            adjacency = sparse.csr_array(adjacency - loops)
+        self.adjacency = adjacency
+        self.degrees = degrees = row_sums(adjacency)
+
+        if self.normalized:
+            self.diagonal = np.ones(self.n_nodes)
+            self.scale = inverse_sqrt(degrees + tau)
+            # S W S is similar to (D + tau)^-1 W, whose row sums bound its norm.
+            largest = float(degrees.max())
+            radius = largest / (largest + tau) if largest else 1.0
+            self.lower, self.upper = 1 - radius, 1 + radius
+        else:
+            self.diagonal = degrees + tau
+            self.scale = np.ones(self.n_nodes)
+            # Likewise the row sums of D^-1 (D + W) D: tight even around a hub.
+            unit = degrees / (degrees.max() or 1.0)
+            around = np.divide(
+                adjacency @ unit, unit, out=np.zeros_like(unit), where=unit > 0
+            )
+            spread = min(float((degrees + around).max()), 2 * float(degrees.max()))
+            self.lower, self.upper = tau, tau + (spread or 1.0)
+        if self.upper - self.lower < 1e-12 * self.upper:  # tau drowns every weight
+            self.lower, self.upper = self.lower * (1 - 1e-12), self.upper * (1 + 1e-12)
+
+    @property
+    def nominal_upper(self) -> float:
+        """The bound that kernel parameters are held to: 2 if normalized."""
+        return 2.0 if self.normalized else self.upper
+
+    def couplings(self, rows: Any, row_nodes: Array | slice) -> Array:
+        """Return the entries of ``-S W S`` for the adjacency ``rows`` of some nodes."""
+        if not self.normalized:
+            return np.negative(rows.data, dtype=FLOAT64)
+        values = self.scale[rows.indices]
+        values *= rows.data
+        values *= np.repeat(-self.scale[row_nodes], np.diff(rows.indptr))
+        return values
+
+    def multiply(self, vector: Array) -> Array:
+        """Return ``L @ vector``."""
+        spread = self.adjacency @ (self.scale * vector)
+        return self.diagonal * vector - self.scale * spread
+
+    def matrix(self) -> Any:
+        """Return ``L`` as a float64 CSR array."""
+        weights = self.adjacency
+        parts = (self.couplings(weights, slice(None)), weights.indices, weights.indptr)
+        off_diagonal = sparse.csr_array(parts, shape=weights.shape, copy=True)
+        return sparse.csr_array(sparse.diags_array(self.diagonal) + off_diagonal)
+
+    @cached_property
+    def components(self) -> Array:
+        """The connected component of each node."""
+        # Strong components of a symmetric matrix are the same, and need no transpose.
+        return connected_components(self.adjacency, connection="strong")[1]
+
+    @cached_property
+    def null_components(self) -> Array:
+        """The components with an eigenvalue of exactly ``lower``, largest first."""
+        if self.normalized and self.regularization:
+            return np.empty(0, dtype=np.intp)
+        _, first_node, sizes = np.unique(
+            self.components, return_index=True, return_counts=True
+        )
+        ranked = np.lexsort((first_node, -sizes))
+        return (
+            ranked[self.degrees[first_node[ranked]] > 0] if self.normalized else ranked
+        )
+
+    def null_vectors(self, count: int) -> Any:
+        """Return the unit eigenvectors of the first `null_components`, as sparse."""
+        column = np.full(self.components.max() + 1, -1)
+        column[self.null_components[:count]] = np.arange(count)
+        rows = np.flatnonzero(column[self.components] >= 0)
+        columns = column[self.components[rows]]
+        squares = self.degrees[rows] if self.normalized else np.ones(len(rows))
+        values = np.sqrt(squares / np.bincount(columns, squares)[columns])
+        return sparse.csr_array((values, (rows, columns)), shape=(self.n_nodes, count))

@@ -1,0 +1,174 @@
+"""Matrices of edge weights: SciPy, NumPy, nested lists and labelled frames."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._support.messages import show, show_all
+from .._support.types import Array
+from .labels import NodeIndex, checked_nodes, label_array, object_array
+from .tables import has_endpoint_columns, is_frame
+from .weights import bad_weight_error, find_bad_weight, real_weights
+
+_OTHER_WAYS_IN = (
+    "For an edge list use Graph.from_edges(edges); for node labels set graph=; for "
+    'points set affinity="nearest_neighbors".'
+)
+
+
+def read_rows(data: Any) -> Any:
+    """Return a canonical CSR copy of a 2-D matrix of finite, non-negative weights."""
+    if not sparse.issparse(data):
+        data = _numeric_array(data)
+    if data.ndim != 2:
+        raise ValueError(
+            f"Expected a 2-D matrix of edge weights; got shape {data.shape}. Reshape "
+            f"your data with reshape(1, -1) if it is a single row. {_OTHER_WAYS_IN}"
+        )
+    if data.dtype.kind == "c":
+        entries = sparse.coo_array(data)
+        bad = find_bad_weight(entries.data)
+        if bad is not None:
+            where = f"entry ({entries.row[bad]}, {entries.col[bad]})"
+            raise bad_weight_error(entries.data[bad], where)
+        data = entries.real
+    matrix = _to_csr(data)
+    bad = find_bad_weight(matrix.data)
+    if bad is not None:
+        row = np.searchsorted(matrix.indptr, bad, side="right") - 1
+        where = f"entry ({row}, {matrix.indices[bad]})"
+        raise bad_weight_error(matrix.data[bad], where, _laplacian_hint(matrix))
+    return matrix
+
+
+def read_square(data: Any) -> tuple[Any, Array | None]:
+    """Return a square matrix as `read_rows` does, and its labels if it has any."""
+    if is_frame(data) and has_endpoint_columns(data):
+        raise ValueError(
+            f"This frame of shape {data.shape} is an edge table, not a square "
+            f"adjacency matrix. {_OTHER_WAYS_IN}"
+        )
+    try:
+        matrix = read_rows(data)
+    except ValueError as error:
+        shape = getattr(data, "shape", ())
+        if len(shape) == 2 and shape[0] != shape[1] and "square" not in str(error):
+            raise ValueError(f"{_not_square(shape)} Also: {error}") from None
+        raise
+    if 0 in matrix.shape:
+        empty = "sample" if matrix.shape[0] == 0 else "feature"
+        raise ValueError(
+            f"The graph has no nodes: found 0 {empty}(s) (shape={matrix.shape}) while "
+            "a minimum of 1 is required."
+        )
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(_not_square(matrix.shape))
+    if not is_frame(data):
+        return matrix, None
+    nodes, column_nodes = _frame_labels(data)
+    return (
+        matrix if column_nodes is None else move_columns(matrix, column_nodes)
+    ), nodes
+
+
+def move_columns(matrix: Any, destinations: Array) -> Any:
+    """Return the CSR matrix with column ``j`` moved to ``destinations[j]``."""
+    indices = destinations.astype(matrix.indices.dtype)[matrix.indices]
+    parts = (matrix.data.copy(), indices, matrix.indptr.copy())
+    moved = sparse.csr_array(parts, shape=matrix.shape)
+    moved.sort_indices()
+    return moved
+
+
+def match_columns(columns: Any, nodes: Array) -> Array:
+    """Return the node that each column name stands for, or -1.
+
+    A CSV file gives back integer row labels but text column names, so names that
+    match no label are compared as text.
+    """
+    names = label_array(list(columns))
+    rows = NodeIndex(nodes).find(names)
+    if (rows < 0).all():
+        as_text = NodeIndex(object_array(map(str, nodes.tolist())))
+        rows = as_text.find(object_array(map(str, names.tolist())))
+    return rows
+
+
+def _frame_labels(frame: Any) -> tuple[Array, Array | None]:
+    """Return a square frame's nodes and, if columns name them, each column's node."""
+    columns = checked_nodes(list(frame.columns))
+    if not hasattr(frame, "index"):
+        return columns, None
+    index = checked_nodes(frame.index)
+    rows = match_columns(columns, index)
+    if (rows >= 0).all():
+        return index, rows
+    positions = np.arange(len(index))
+    if np.array_equal(index, positions):
+        return columns, None
+    if np.array_equal(columns, positions) or (rows < 0).all():
+        return index, None
+    raise ValueError(
+        f"The frame's columns {show_all(columns[rows < 0], 5)} are not in its index. "
+        "A labelled adjacency matrix needs the same nodes on both axes: reindex both "
+        "to their union, with fill_value=0."
+    )
+
+
+def _not_square(shape: tuple[int, ...]) -> str:
+    return f"An adjacency matrix must be square; got shape {shape}. {_OTHER_WAYS_IN}"
+
+
+def _numeric_array(data: Any) -> Array:
+    if isinstance(data, str | bytes) or data is None or hasattr(data, "__fspath__"):
+        raise TypeError(
+            "Expected a graph: a square matrix, a Graph, or a NetworkX, igraph or "
+            f"PyGSP graph; got {show(data)}. Read files with pandas, scipy.io or "
+            "NetworkX first."
+        )
+    if np.ma.isMaskedArray(data):
+        data = data.filled(0)
+    try:
+        array = np.asarray(data)
+        if array.dtype.kind in "OUS" and array.ndim == 2:
+            return array.astype(np.float64)
+    except ValueError as error:
+        raise ValueError(
+            f"Expected a square matrix of numbers ({error}). {_OTHER_WAYS_IN}"
+        ) from None
+    return array
+
+
+def _to_csr(data: Any) -> Any:
+    """Copy to CSR. Weights become floats first, so that repeats cannot overflow."""
+    if not sparse.issparse(data):
+        matrix = sparse.csr_array(real_weights(data))
+    elif data.format in ("csr", "csc"):
+        parts = (real_weights(data.data), data.indices, data.indptr)
+        build = sparse.csr_array if data.format == "csr" else sparse.csc_array
+        matrix = build(parts, shape=data.shape, copy=True).tocsr()
+    else:
+        entries = data.tocoo(copy=True)
+        parts_coo = (real_weights(entries.data), (entries.row, entries.col))
+        matrix = sparse.coo_array(parts_coo, shape=data.shape).tocsr()
+    matrix.sum_duplicates()
+    if not matrix.data.all():
+        matrix.eliminate_zeros()
+    if max(matrix.nnz, *matrix.shape) < 2**31:
+        matrix.indices = matrix.indices.astype(np.int32, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix
+
+
+def _laplacian_hint(matrix: Any) -> str:
+    """Name the usual cause when only the diagonal is positive."""
+    diagonal = matrix.diagonal()
+    n_positive = np.count_nonzero(diagonal > 0)
+    if (
+        n_positive
+        and np.isfinite(matrix.data).all()
+        and n_positive == np.count_nonzero(matrix.data > 0)
+    ):
+        return "This looks like a Laplacian: pass the adjacency matrix instead."
+    return ""
