@@ -1,0 +1,1 @@
+"""Polynomials of a sparse Laplacian, applied to panels of signals."""

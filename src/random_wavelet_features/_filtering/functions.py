@@ -1,0 +1,88 @@
+"""A user's function ``h``: calling it on arrays, and checking its values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.types import Array, SpectralFunction
+from .polynomials import chebyshev_points
+
+# Dense near both ends of the spectrum, where kernels change fastest.
+_CHECK_CELLS = 4096
+# Changes below this share of max h are rounding; enough for an h computed in float32.
+_ROUNDING = 1e-6
+_NEGATIVE_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Vectorized:
+    """``h`` on float64 arrays, even if written for one number; always finite."""
+
+    function: SpectralFunction
+
+    def __call__(self, eigenvalues: Array) -> Array:
+        """Return ``h`` at each eigenvalue."""
+        with np.errstate(all="ignore"):
+            try:
+                values = np.asarray(self.function(eigenvalues.copy()))
+            except (TypeError, ValueError):
+                values = None
+            if values is None or values.shape != eigenvalues.shape:
+                values = np.array([self._at(x) for x in eigenvalues.tolist()])
+        if values.shape != eigenvalues.shape or values.dtype.kind not in "biuf":
+            raise ValueError(
+                "h must return one real number for each lambda; it returned "
+                f"{values.dtype} of shape {values.shape} for {eigenvalues.shape}."
+            )
+        bad = np.flatnonzero(~np.isfinite(values))
+        if bad.size:
+            raise ValueError(
+                f"h is {values[bad[0]]} at lambda = {eigenvalues[bad[0]]:.6g}, but must "
+                "be finite wherever the Laplacian can have an eigenvalue. Shift or clip "
+                "it there."
+            )
+        return values.astype(np.float64)
+
+    def _at(self, eigenvalue: float) -> object:
+        try:
+            return self.function(eigenvalue)
+        except (ArithmeticError, ValueError) as error:
+            raise ValueError(
+                f"h failed at lambda = {eigenvalue:.6g} ({error}), but must be finite "
+                "wherever the Laplacian can have an eigenvalue."
+            ) from error
+
+
+def sample(h: SpectralFunction, lower: float, upper: float) -> tuple[Array, Array]:
+    """Return the points at which ``h`` is checked, and its values there."""
+    near_lower = lower + (upper - lower) * np.geomspace(1e-16, 1e-7, 64)
+    points = np.union1d(chebyshev_points(lower, upper, _CHECK_CELLS), near_lower)
+    return points, Vectorized(h)(points)
+
+
+def check_kernel(
+    h: SpectralFunction, lower: float, upper: float, *, decreasing: bool
+) -> None:
+    """Refuse an ``h`` for which ``h(L)`` is no kernel, or no low-pass one."""
+    points, values = sample(h, lower, upper)
+    interval = f"[{lower:.6g}, {upper:.6g}]"
+    negative = np.flatnonzero(values < -_NEGATIVE_ROUNDING * np.abs(values).max())
+    if negative.size:
+        raise ValueError(
+            f"h is negative ({values[negative[0]]:.3g}) at lambda = "
+            f"{points[negative[0]]:.6g}. A kernel must be non-negative on {interval}, "
+            "which holds the spectrum: clip it with np.maximum(h, 0), or use "
+            "graph_filter, which takes any h."
+        )
+    if not values.any():
+        raise ValueError(
+            f"h is zero for every lambda in {interval}, which holds the spectrum, so "
+            "the kernel is all zero. Lower sigma or the regularization, or rescale h."
+        )
+    rises = values - np.minimum.accumulate(values) > _ROUNDING * values.max()
+    if decreasing and rises.any():
+        raise ValueError(
+            f"h increases at lambda = {points[np.argmax(rises)]:.6g}. The features keep "
+            f"the lowest eigenvalues, so h must not increase on {interval}. Use "
+            "graph_filter, which takes any h."
+        )

@@ -1,0 +1,175 @@
+"""``h(L)`` as a SciPy linear operator."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from .._graph.graph import as_graph
+from .._graph.laplacian import Laplacian
+from .._support import parameters, storage
+from .._support.memory import require_memory
+from .._support.messages import warn
+from .._support.threads import map_tasks, thread_count
+from .._support.types import FLOAT32, Array, DType, SpectralFunction
+from .functions import Vectorized
+from .operator import LaplacianOperator, Operator
+from .panels import CACHE_LINE, PANELS_PER_THREAD, new_panel, panel_width, slices
+from .polynomials import MAX_DEGREE, ChebyshevSeries, chebyshev_series, check_degree
+
+_RULES = {
+    **parameters.COMMON_RULES,
+    "h": parameters.CALLABLE,
+    "degree": parameters.integer(0) | parameters.AUTO,
+}
+# A series of a given degree that is further than this from h gets a warning.
+_NOTABLE_ERROR = 1e-2
+
+
+@storage.public
+def graph_filter(
+    graph: Any,
+    h: SpectralFunction,
+    *,
+    laplacian: str = "normalized",
+    regularization: float = 0.0,
+    degree: int | str = "auto",
+    tol: float = 1e-10,
+    dtype: Any = None,
+    n_jobs: int | None = None,
+) -> LinearOperator:
+    """Return ``h(L)`` as a linear operator, through its Chebyshev series.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that Graph accepts
+        The graph.
+    h : callable
+        Any real function that is finite on the spectrum. One with a jump has no
+        accurate series: smooth it, or give ``degree``.
+    laplacian : {"normalized", "combinatorial"}, default="normalized"
+        Which Laplacian.
+    regularization : float, default=0.0
+        Added to every degree.
+    degree : int or "auto", default="auto"
+        Degree of the series, at most 100,000; "auto" takes the least that meets
+        ``tol``. A given degree that misses ``h`` by more than both ``tol`` and 1% gets
+        a warning.
+    tol : float, default=1e-10
+        Largest error of the series, relative to the largest ``abs(h)``.
+    dtype : {float32, float64}, optional
+        Precision of the result. By default that of the graph's weights.
+    n_jobs : int, optional
+        Threads. By default every core that this process may use.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator of shape (n_nodes, n_nodes)
+        Apply it as ``F @ signals``, with rows in the order of the graph's nodes. Its
+        ``degree`` is that of the series, and its ``error`` the error reached.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from random_wavelet_features import Graph, graph_filter
+    >>> path = Graph.from_edges([(0, 1), (1, 2)])
+    >>> heat = graph_filter(path, lambda lam: np.exp(-lam), laplacian="combinatorial")
+    >>> (heat @ np.array([1.0, 0.0, 0.0])).round(3).tolist()
+    [0.526, 0.317, 0.158]
+    """
+    parameters.check_all(
+        "graph_filter",
+        _RULES,
+        h=h,
+        laplacian=laplacian,
+        regularization=regularization,
+        degree=degree,
+        tol=tol,
+        dtype=dtype,
+        n_jobs=n_jobs,
+    )
+    fixed = None if isinstance(degree, str) else int(degree)
+    check_degree(fixed or 0)
+    adjacency = as_graph(graph).adjacency
+    precision = np.dtype(adjacency.dtype if dtype is None else dtype)
+    if precision == FLOAT32:
+        tol = max(tol, float(np.finfo(FLOAT32).eps))
+    matrix = Laplacian(adjacency, laplacian, regularization)
+    series = accurate_series(h, matrix, tol, fixed)
+    return _Filter(LaplacianOperator(matrix), series, precision, n_jobs)
+
+
+def accurate_series(
+    h: SpectralFunction, laplacian: Laplacian, tol: float, degree: int | None = None
+) -> ChebyshevSeries:
+    """Expand ``h`` over the spectrum; never miss ``tol`` in silence."""
+    series = chebyshev_series(
+        Vectorized(h), laplacian.lower, laplacian.upper, degree=degree, tol=tol
+    )
+    if degree is None and series.degree == MAX_DEGREE and series.error > tol:
+        raise ValueError(
+            f"h needs a polynomial of degree past the limit of {MAX_DEGREE:,} to reach "
+            f"tol={tol:g} on [{laplacian.lower:g}, {laplacian.upper:g}]; at the limit "
+            f"the error is {series.error:.1e}. Lower sigma, smooth any jump or kink in "
+            "h, raise tol, or use the normalized Laplacian."
+        )
+    if degree is not None and series.error > max(tol, _NOTABLE_ERROR):
+        warn(
+            f"The series of degree {degree} is off by up to {series.error:.2g} of the "
+            'largest value of h. Raise the degree, or use degree="auto".'
+        )
+    return series
+
+
+def series_on_points(operator: Operator, series: ChebyshevSeries) -> ChebyshevSeries:
+    """Restate a series in the eigenvalues as one in a `LaplacianOperator`'s points."""
+    lower, upper = operator.points(np.array([series.lower, series.upper]))
+    return ChebyshevSeries(series.coefficients, lower, upper, series.error)
+
+
+class _Filter(LinearOperator):
+    def __init__(
+        self,
+        operator: LaplacianOperator,
+        series: ChebyshevSeries,
+        dtype: DType,
+        n_jobs: int | None,
+    ) -> None:
+        super().__init__(dtype, (operator.n_nodes, operator.n_nodes))
+        self.degree, self.error = series.degree, series.error
+        self._operator, self._n_jobs = operator, n_jobs
+        self._polynomial = series_on_points(operator, series).polynomial()
+
+    def _adjoint(self) -> LinearOperator:
+        return self
+
+    _transpose = _adjoint
+
+    def _matmat(self, signals: Any) -> Array:
+        if np.iscomplexobj(signals):
+            return self._matmat(signals.real) + 1j * self._matmat(signals.imag)
+        operator, n_threads = self._operator, thread_count(self._n_jobs)
+        require_memory(
+            operator.n_nodes
+            * (
+                signals.shape[1] * self.dtype.itemsize
+                + n_threads * (PANELS_PER_THREAD + 1) * CACHE_LINE
+            ),
+            f"Filtering {signals.shape[1]:,} signals",
+            "Filter fewer signals at a time.",
+        )
+        signals = signals.tocsc() if sparse.issparse(signals) else np.asarray(signals)
+        result = np.empty(signals.shape, self.dtype)
+
+        def filter_columns(columns: slice) -> None:
+            part = signals[:, columns]
+            part = part.toarray() if sparse.issparse(part) else part
+            panel = new_panel(operator.n_nodes, self.dtype)
+            panel[operator.position, : part.shape[1]] = part
+            panel = operator.apply(self._polynomial, panel)
+            result[operator.order, columns] = panel[:, : part.shape[1]]
+
+        groups = slices(signals.shape[1], panel_width(self.dtype))
+        map_tasks(filter_columns, groups, n_threads)
+        return result

@@ -1,0 +1,45 @@
+"""Panels: N signals-wide slices that hold one cache line for each node.
+
+A panel is N x 16 in float32 and N x 8 in float64. Reading a neighbour's values is
+then one aligned load, and panels never depend on each other.
+"""
+
+import math
+
+import numpy as np
+
+from .._support.types import Array, DType
+
+CACHE_LINE = 64
+# The signals, and two iterates of the recurrence.
+PANELS_PER_THREAD = 3
+
+
+def panel_width(dtype: DType) -> int:
+    """Return the number of columns in a panel."""
+    return CACHE_LINE // dtype.itemsize
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DType) -> Array:
+    """Return zeros that start on a cache line."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + CACHE_LINE, dtype=np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def new_panel(n_nodes: int, dtype: DType) -> Array:
+    """Return a panel of zeros."""
+    return aligned_zeros((n_nodes, panel_width(dtype)), dtype)
+
+
+def gaussian_panel(panel: Array, seed: int, key: tuple[int, ...]) -> Array:
+    """Fill ``panel`` with standard normal values that depend on seed and key alone."""
+    stream = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+    np.random.Generator(stream).standard_normal(dtype=panel.dtype, out=panel)
+    return panel
+
+
+def slices(length: int, step: int) -> list[slice]:
+    """Cut ``range(length)`` into pieces of at most ``step``."""
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]

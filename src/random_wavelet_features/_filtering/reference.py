@@ -1,0 +1,81 @@
+"""The SciPy twin of ``compiled.py``, for small graphs and for want of numba."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from .._support.types import Array
+
+
+def run_steps(
+    multiply: Callable[[Array], Array],
+    steps: Array,
+    current: Array,
+    previous: Array,
+    signals: Array,
+    dots: Array,
+) -> None:
+    """Run the recurrence for any operator.
+
+    Each step writes ``a (L + b) current + c previous + d signals`` over ``previous``,
+    and the two panels swap roles. If ``dots`` has rows, it receives each new panel's
+    inner products with the one before it and with itself.
+    """
+    for step, (a, b, c, d) in enumerate(steps.tolist()):
+        new = multiply(current)
+        new += b * current
+        new *= a
+        previous *= c
+        previous += new
+        if d:
+            previous += d * signals
+        if len(dots):
+            wide = previous.astype(np.float64, copy=False)
+            dots[step] += np.vdot(wide, current), np.vdot(wide, wide)
+        current, previous = previous, current
+
+
+def sweep(
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    diagonal: Array,
+    reach: Array,
+    steps: Array,
+    current: Array,
+    previous: Array,
+    signals: Array,
+    dots: Array,
+) -> None:
+    """Take ``steps`` with the Laplacian whose diagonal and CSR remainder are given."""
+    matrix = sparse.csr_array((values, indices, indptr), shape=(len(diagonal),) * 2)
+
+    def multiply(panel: Array) -> Array:
+        return matrix @ panel + diagonal[:, None] * panel
+
+    run_steps(multiply, steps, current, previous, signals, dots)
+
+
+def rows_and_products(
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    diagonal: Array,
+    panels: Array,
+    first: int,
+    rows: Array,
+    products: Array,
+) -> None:
+    """Copy rows of a block, and of the Laplacian times the block, into float64."""
+    span = slice(first, first + len(rows))
+    pointers = indptr[first : span.stop + 1]
+    entries = slice(pointers[0], pointers[-1])
+    matrix = sparse.csr_array(
+        (values[entries], indices[entries], pointers - pointers[0]),
+        shape=(len(rows), len(diagonal)),
+    )
+    rows[:] = np.hstack([panel[span] for panel in panels])
+    products[:] = np.hstack(
+        [matrix @ panel + diagonal[span, None] * panel[span] for panel in panels]
+    )
