@@ -1,0 +1,37 @@
+"""Node embeddings whose dot products approximate a graph kernel ``h(L)``."""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import kernels
+from ._embedding.density import SpectralDensity
+from ._embedding.survey import spectral_density
+from ._features import RandomWaveletFeatures
+from ._filtering.linear_operator import graph_filter
+from ._graph.graph import Graph
+from ._graph_kernel import GraphKernel
+from ._support.version import __version__
+
+if TYPE_CHECKING:
+    from . import datasets as datasets
+    from . import distributed as distributed
+    from . import plotting as plotting
+
+__all__ = [
+    "Graph",
+    "GraphKernel",
+    "RandomWaveletFeatures",
+    "SpectralDensity",
+    "__version__",
+    "graph_filter",
+    "kernels",
+    "spectral_density",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import the optional modules on first use."""
+    if name in ("datasets", "distributed", "plotting"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

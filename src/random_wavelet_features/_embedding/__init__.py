@@ -1,0 +1,1 @@
+"""From a Laplacian to features. Start at ``algorithm.py``."""

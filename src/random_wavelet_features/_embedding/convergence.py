@@ -1,0 +1,199 @@
+"""How far the Ritz pairs of a filtered Gaussian block are from the best rank K.
+
+Let the block span ``p(L) G``, with m columns. An eigenvector whose point is ``x`` lies
+in that span up to a share ``c(x) = p(x)^2 / (p(x)^2 + gamma)``, where the noise level
+``gamma`` makes the shares add up to m. A Ritz vector ``p(L) G t`` carries
+``gamma |t|^2 c(x) (1 - c(x))`` of each unwanted eigenvector. These are the usual
+random-matrix equivalents of a Gaussian sketch.
+
+After a pass ``t`` is known, and so is ``gamma = 1 / sum(|t|^2)``: the leak is then
+*measured*, and only its spread over the spectrum comes from the eigenvalue counts.
+Before a pass the same formulas *predict* it, which sets the degree.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, special
+
+from .._filtering.polynomials import JacobiFilter, chebyshev_points
+from .._support.types import Array
+from .survey import Survey
+
+# The promise is error <= 1.1 optimum + floor, and trace share >= 0.99. The error is
+# about optimum + coupling^2 / (optimum - shortfall), which these keep below 1.07.
+_MAX_COUPLING = 0.22
+_MAX_SHORTFALL = 0.25
+_MAX_TRACE_DEFICIT = 0.005
+_MAX_MISSED = 1.05
+# How well h(lambda_K+1) and lambda_K are known: the automatic choices rest on them.
+_MAX_TRUNCATION_BIAS = 0.08
+_MAX_CUTOFF_BIAS = 0.03
+_NEGLIGIBLE_CUTOFF = 1e-4
+
+_TAIL_CELLS = 256
+_GUARD_CELLS = 48
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The state of an embedding. Each excess is at most 1 when its part is met.
+
+    Attributes
+    ----------
+    kernel_excess : float
+        For the promises on error and trace share.
+    excess : float
+        For those, and for the accuracy of lambda_K and lambda_K+1.
+    bias : ndarray
+        How far above its eigenvalue each of the first K + 1 Ritz values lies.
+    """
+
+    kernel_excess: float
+    excess: float
+    bias: Array
+
+
+class Model:
+    """A spectrum with the kernel on it: m single points, then a smooth tail.
+
+    Parameters
+    ----------
+    survey : Survey
+        Supplies the tail.
+    points : ndarray of shape (m,)
+        Estimates of the lowest points, ascending.
+    rank : int
+        K, less than m.
+    h : callable
+        The kernel as a function of points.
+    floor : float
+        The relative error that is good enough whatever the optimum.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        points: Array,
+        rank: int,
+        h: Callable[[Array], Array],
+        floor: float,
+    ) -> None:
+        self.points, self.rank, self._floor = points, rank, floor
+        self.lower, self.upper = survey.operator.lower, survey.upper
+        top = max(float(h(points[:1])[0]), np.finfo(np.float64).tiny)
+        self.h = lambda x: np.minimum(h(x), 1e100 * top) / top
+
+        # Cells hold geometrically more eigenvalues: fine by the cut, coarse far away.
+        width, n_nodes = len(points), survey.operator.n_nodes
+        by_count = np.geomspace(width, n_nodes, _TAIL_CELLS // 2)
+        by_angle = chebyshev_points(points[-1], self.upper, _TAIL_CELLS // 2)
+        edges = np.union1d(by_count, survey.density.count(by_angle))
+        edges = edges[edges >= width]
+        middles = np.interp(
+            (edges[1:] + edges[:-1]) / 2, survey.density.counts, survey.density.grid
+        )
+        self.nodes = np.append(points, np.maximum(middles, points[-1]))
+        self._masses = np.append(np.ones(width), np.diff(edges))
+        self._guard = np.linspace(points[0], points[rank - 1], _GUARD_CELLS)
+
+    @cached_property
+    def _heights(self) -> Array:
+        return self.h(self.nodes)
+
+    @cached_property
+    def _guard_heights(self) -> Array:
+        return self.h(self._guard)
+
+    @property
+    def optimum(self) -> float:
+        """The error of the best rank-K matrix."""
+        return float(self._heights[self.rank])
+
+    def log_gain(self, filters: list[JacobiFilter]) -> Array:
+        """Return ``log p^2`` for a product of filters, where the model needs it."""
+        points = np.append(self.nodes, self._guard)
+        return sum((each.log_square(points) for each in filters), np.zeros(len(points)))
+
+    def predict(self, log_gain: Array) -> Verdict:
+        """Judge a filter that has not been applied yet."""
+        gains = log_gain[: len(self.nodes)]
+
+        def surplus(log_noise: float) -> float:
+            return self._masses @ special.expit(gains - log_noise) - len(self.points)
+
+        log_noise = optimize.brentq(
+            surplus, gains.min() - 40, gains.max() + 40, xtol=0.02
+        )
+        leaks = special.expit(log_noise - gains[: self.rank + 1])
+        spread = self._spread(log_gain, log_noise)
+        return self._judge(log_gain, log_noise, leaks, spread, 0 * leaks)
+
+    def measure(
+        self, log_gain: Array, log_amplitudes: Array, rounding: Array
+    ) -> Verdict:
+        """Judge Ritz vectors from their ``log |t|^2`` and their relative rounding."""
+        log_noise = -float(special.logsumexp(log_amplitudes))
+        spread = self._spread(log_gain, log_noise)
+        wanted = slice(self.rank + 1)
+        leaks = np.minimum(np.exp(log_amplitudes[wanted] + log_noise) * spread.sum(), 1)
+        return self._judge(log_gain, log_noise, leaks, spread, rounding[wanted])
+
+    def _spread(self, log_gain: Array, log_noise: float) -> Array:
+        """Return how the leak is shared among the nodes past the first K."""
+        margin = log_gain[self.rank : len(self.nodes)] - log_noise
+        shares = special.expit(margin) * special.expit(-margin)
+        return self._masses[self.rank :] * shares + np.finfo(np.float64).tiny
+
+    def _judge(
+        self,
+        log_gain: Array,
+        log_noise: float,
+        leaks: Array,
+        spread: Array,
+        rounding: Array,
+    ) -> Verdict:
+        rank, optimum, floor = self.rank, self.optimum, self._floor
+        points, heights = self.points[: rank + 1], self._heights[: rank + 1]
+        n_directions = spread.sum()
+        spread = spread / n_directions
+
+        # Leaking into higher points raises a Ritz value, and so lowers its weight.
+        distance = spread @ (self.nodes[rank:] - points[-1]) + (points[-1] - points)
+        bias = leaks / (1 - np.minimum(leaks, 0.5)) * distance
+        bias += rounding**2 * (self.upper - self.lower)
+        shortfall = self.h(np.maximum(points - bias, self.lower)) - heights
+
+        # It also couples the vector to eigenvectors that should get another weight.
+        drops = optimum - self._heights[rank:]
+        above = heights[:rank] - optimum
+        squares = above**2 + 2 * above * (spread @ drops) + spread @ drops**2
+        couplings = leaks[:rank] * squares + (rounding * heights)[:rank] ** 2
+        coupling = couplings.max() + couplings.sum() / max(n_directions, 4)
+
+        # Whatever the counts say, no eigenvector that matters can be far outside.
+        outside = special.expit(log_noise - log_gain[len(self.nodes) :])
+        missed = (self._guard_heights * outside).max()
+
+        trace = max(heights[:rank].sum(), 1.0)
+        kernel_excess = max(
+            coupling / (_MAX_COUPLING * optimum + floor) ** 2,
+            shortfall[:rank].max() / (_MAX_SHORTFALL * optimum + floor),
+            shortfall[:rank].sum() / (_MAX_TRACE_DEFICIT * trace),
+            _above_one(missed / (_MAX_MISSED * optimum + floor)),
+        )
+        cutoff_slack = _MAX_CUTOFF_BIAS * (points[rank - 1] - self.lower)
+        cutoff_slack += _NEGLIGIBLE_CUTOFF * (self.upper - self.lower)
+        excess = max(
+            kernel_excess,
+            shortfall[rank] / (_MAX_TRUNCATION_BIAS * optimum + floor),
+            bias[rank - 1] / cutoff_slack,
+        )
+        return Verdict(float(kernel_excess), float(excess), bias)
+
+
+def _above_one(ratio: float) -> float:
+    """Return 0 for a test that is passed: it has no margin to improve on."""
+    return ratio if ratio > 1 else 0.0

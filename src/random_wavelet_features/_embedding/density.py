@@ -1,0 +1,209 @@
+"""Eigenvalue counts from the Chebyshev moments of a few random probes.
+
+The mean of ``g.T @ p(L) @ g`` over probes ``g`` estimates the trace of ``p(L)``. With
+``p`` the Jackson-Chebyshev low-pass at ``x``, that is the number of eigenvalues up to
+``x``. One pass stores the moments ``g.T @ T_j(L) @ g``; a sine transform then gives the
+count at every ``x`` at once, and the paper's dichotomy is a search in that table.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from .._filtering.operator import Operator
+from .._filtering.panels import gaussian_panel, new_panel, panel_width, slices
+from .._filtering.polynomials import chebyshev_points, chebyshev_steps, jackson_factors
+from .._support import storage
+from .._support.threads import map_tasks
+from .._support.types import Array, DType
+
+# Table entries for each degree: the count is smooth enough to interpolate between them.
+_CELLS_PER_DEGREE = 4
+_MIN_CELLS = 1024
+# Moments cannot exceed the zeroth unless an eigenvalue lies outside the interval.
+_MAX_MOMENT = 1.5
+
+
+@storage.public
+class SpectralDensity:
+    """An estimate of how a Laplacian's eigenvalues are distributed.
+
+    Get one from `spectral_density`, or as a fitted estimator's ``spectrum_``.
+
+    Parameters
+    ----------
+    grid : ndarray
+        Non-decreasing values of lambda.
+    counts : ndarray
+        The number of eigenvalues up to each, ending at the number of nodes.
+    degree : int
+        The degree of the polynomial that made the counts; 0 if they are exact.
+
+    Examples
+    --------
+    >>> from random_wavelet_features import Graph, spectral_density
+    >>> square = Graph.from_edges([(0, 1), (1, 2), (2, 3), (3, 0)])
+    >>> spectrum = spectral_density(square)
+    >>> spectrum.count(1.5), round(spectrum.eigenvalue(2), 6)
+    (3.0, 1.0)
+    """
+
+    def __init__(self, grid: Array, counts: Array, degree: int) -> None:
+        self.grid, self.counts, self.degree = grid, counts, degree
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of eigenvalues."""
+        return round(float(self.counts[-1]))
+
+    def count(self, lam: ArrayLike) -> Any:
+        """Estimate the number of eigenvalues up to ``lam``.
+
+        Parameters
+        ----------
+        lam : float or array-like
+            Upper ends.
+
+        Returns
+        -------
+        float or ndarray
+            Counts, which need not be integers.
+        """
+        ends = np.asarray(lam, dtype=np.float64)
+        return _unwrap(np.interp(ends, self.grid, self.counts, left=0.0))
+
+    def eigenvalue(self, k: ArrayLike) -> Any:
+        """Estimate the ``k``-th smallest eigenvalue, by dichotomy on the counts.
+
+        Parameters
+        ----------
+        k : int or array-like
+            From 1 to the number of nodes.
+
+        Returns
+        -------
+        float or ndarray
+            Where the count steps from ``k - 1`` to ``k``.
+        """
+        ranks = np.asarray(k, dtype=np.float64)
+        if not ((ranks >= 1) & (ranks <= self.n_nodes)).all():
+            raise ValueError(
+                f"k counts eigenvalues from 1 to {self.n_nodes}; got {k!r} instead."
+            )
+        return _unwrap(np.interp(ranks - 0.5, self.counts, self.grid))
+
+    @classmethod
+    def _exact(cls, eigenvalues: Array) -> Self:
+        """Return the staircase of the given ascending eigenvalues."""
+        counts = np.repeat(np.arange(len(eigenvalues) + 1.0), 2)[1:-1]
+        return cls(np.repeat(eigenvalues, 2), counts, 0)
+
+    def _with_lowest(self, eigenvalues: Array) -> Self:
+        """Return this estimate with its lowest eigenvalues replaced by known ones."""
+        if not len(eigenvalues):
+            return self
+        known = self._exact(eigenvalues)
+        above = self.grid > eigenvalues[-1]
+        grid = [known.grid, self.grid[above], [max(self.grid[-1], eigenvalues[-1])]]
+        counts = [known.counts, self.counts[above], self.counts[-1:]]
+        rising = np.maximum.accumulate(np.concatenate(counts))
+        return type(self)(np.concatenate(grid), rising, self.degree)
+
+    def __repr__(self) -> str:
+        return f"SpectralDensity(n_nodes={self.n_nodes}, degree={self.degree})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return storage.pack(dict(self.__dict__))
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        self.__dict__.update(storage.unpack(stored, type(self)))
+
+
+def _unwrap(values: Any) -> Any:
+    return float(values) if np.ndim(values) == 0 else values
+
+
+class Moments:
+    """Chebyshev moments on ``[operator.lower, upper]``, extended on demand.
+
+    Probes are random signs, which have the least variance, unless ``gaussian``.
+    """
+
+    def __init__(
+        self,
+        operator: Operator,
+        upper: float,
+        dtype: DType,
+        *,
+        n_probes: int,
+        seed: int,
+        n_threads: int,
+        gaussian: bool = False,
+    ) -> None:
+        self.operator, self.upper, self.dtype = operator, upper, dtype
+        self._n_threads = n_threads
+        # Rounding the matrix moves eigenvalues at the ends just outside the interval.
+        slack = 2 * float(np.finfo(dtype).eps) * upper
+        self._interval = (operator.lower - slack, upper + slack)
+
+        def draw(columns: slice) -> tuple[Array, Array]:
+            panel = new_panel(operator.n_nodes, dtype)
+            gaussian_panel(panel, seed, (1, columns.start))
+            if not gaussian:
+                np.copysign(1, panel, out=panel)
+            panel[:, columns.stop - columns.start :] = 0
+            return panel, new_panel(operator.n_nodes, dtype)
+
+        self._pairs = map_tasks(draw, slices(n_probes, panel_width(dtype)), n_threads)
+        self._zeroth = float(operator.n_nodes * n_probes)
+        if gaussian:
+            self._zeroth = sum(
+                float(np.einsum("ij,ij", panel, panel, dtype=np.float64))
+                for panel, _ in self._pairs
+            )
+        self._dots = np.zeros((0, 2))
+
+    @property
+    def degree(self) -> int:
+        """The highest moment so far; each product with the operator gives two."""
+        return 2 * len(self._dots)
+
+    def extend(self, degree: int) -> bool:
+        """Reach ``degree``; return False if ``upper`` proves to be too low."""
+        steps = chebyshev_steps(*self._interval, -(-degree // 2))[len(self._dots) :]
+
+        def advance(pair: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+            dots = np.zeros((len(steps), 2))
+            with np.errstate(over="ignore", invalid="ignore"):
+                return self.operator.advance(steps, *pair, dots=dots), dots
+
+        results = map_tasks(advance, self._pairs, self._n_threads)
+        self._pairs = [pair for pair, _ in results]
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._dots = np.vstack([self._dots, sum(dots for _, dots in results)])
+            return bool((np.abs(self._normalized()) <= _MAX_MOMENT).all())
+
+    def _normalized(self) -> Array:
+        """Unfold ``T_(2j-1) = 2 T_j T_(j-1) - T_1`` and ``T_2j = 2 T_j^2 - 1``."""
+        dots = self._dots / self._zeroth
+        return np.append(1, 2 * dots - (dots[0, 0], 1))
+
+    def density(self) -> SpectralDensity:
+        """Return the counts, as a function of the operator's points."""
+        n_cells = fft.next_fast_len(max(_CELLS_PER_DEGREE * self.degree, _MIN_CELLS))
+        j = np.arange(1, self.degree + 1)
+        damped = (self._normalized() * jackson_factors(self.degree))[1:]
+        shares = np.linspace(0, 1, n_cells + 1)
+        shares[1:-1] += fft.dst((-1.0) ** j * damped / j, type=1, n=n_cells - 1) / np.pi
+        shares = np.maximum.accumulate(np.clip(shares, 0, 1))
+        points = chebyshev_points(*self._interval, n_cells)
+        points = np.clip(points, self.operator.lower, self.upper)
+        return SpectralDensity(points, self.operator.n_nodes * shares, self.degree)
+
+    def resolution(self, point: float) -> float:
+        """Return the degree times the angle of ``point``; Jackson's blur is about pi."""
+        lower, upper = self._interval
+        share = min(max((point - lower) / (upper - lower), 0), 1)
+        return float(2 * self.degree * np.arcsin(np.sqrt(share)))

@@ -1,0 +1,148 @@
+"""Measures ``|h(L) - Z Z.T| / |h(L)|`` by Lanczos iteration, with no N x N array."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._filtering.functions import sample
+from .._filtering.operator import LaplacianOperator, Operator
+from .._filtering.panels import gaussian_panel, new_panel
+from .._filtering.polynomials import (
+    MAX_DEGREE,
+    ChebyshevSeries,
+    chebyshev_series,
+    jackson_factors,
+)
+from .._filtering.resolvent import MAX_FILL, ResolventOperator, fill_bound
+from .._graph.laplacian import Laplacian
+from .._support.messages import warn
+from .._support.types import FLOAT64, Array, SpectralFunction
+from .interfaces import Backend
+from .target import heights
+
+# The series of h is held to this share of the error being measured.
+_SERIES_SHARE = 0.01
+# Errors are first assumed to be this large at least, and never resolved below the next.
+_FIRST_GUESS = 1e-4
+_FINEST_SERIES = 1e-14
+# Above this degree the resolvent is tried; an h with a jump is smoothed to it.
+_HIGH_DEGREE = 4000
+_MAX_LANCZOS_STEPS = 40
+_SETTLED = 2e-3
+
+
+def estimate_error(
+    laplacian: Laplacian,
+    kernel: SpectralFunction,
+    features: Any,
+    row_factors: Array,
+    backend: Backend,
+    *,
+    lower: float,
+    guess: float,
+    seed: int,
+) -> float:
+    """Return the relative spectral error of ``row_factors[:, None] * features``.
+
+    No eigenvalue may lie far below ``lower``. ``guess`` is the expected error.
+    """
+    plain = LaplacianOperator(laplacian)
+    # In units of h(lower), so that squares neither underflow nor overflow.
+    unit = float(heights(kernel, np.array([lower]))[0])
+    factors = row_factors / math.sqrt(unit)
+
+    def h(eigenvalues: Array) -> Array:
+        return heights(kernel, eigenvalues) / unit
+
+    tol = _SERIES_SHARE * max(guess, _FIRST_GUESS)
+    while True:
+        operator, series = _expand(h, plain, lower, tol)
+        apply_kernel = partial(_apply, operator, series)
+
+        def apply_error(signals: Array, apply_kernel: Any = apply_kernel) -> Array:
+            scaled = signals * factors[:, None]
+            inner = sum(backend.map_rows(_inner_products, features, scaled))
+            outer = backend.map_rows(partial(_combinations, inner), features)
+            return apply_kernel(signals) - np.concatenate(outer) * factors[:, None]
+
+        error = _spectral_norm(apply_error, laplacian.n_nodes, seed)
+        size = 1.0
+        if not len(laplacian.null_components):
+            size = _spectral_norm(apply_kernel, laplacian.n_nodes, seed)
+        needed = max(_SERIES_SHARE * error, _FINEST_SERIES)
+        if min(tol, series.error) <= 2 * needed and series.error <= 2 * max(
+            tol, needed
+        ):
+            return error / size
+        if series.error > 2 * tol:
+            warn(
+                f"No polynomial of degree up to {MAX_DEGREE:,} follows h closely enough "
+                "to measure the error: h has a jump or a kink, or sigma is too large. "
+                "The estimate is for a smoothed h, and may be too high."
+            )
+            return error / size
+        tol = needed / 4
+
+
+def _inner_products(rows: Array, signals: Array) -> Array:
+    return rows.T @ signals
+
+
+def _combinations(coefficients: Array, rows: Array) -> Array:
+    return rows @ coefficients
+
+
+def _apply(operator: Operator, series: ChebyshevSeries, signals: Array) -> Array:
+    panel = new_panel(operator.n_nodes, FLOAT64)
+    signals.take(operator.order, axis=0, out=panel, mode="clip")
+    return operator.apply(series.polynomial(), panel).take(operator.position, axis=0)
+
+
+def _expand(
+    h: SpectralFunction, plain: LaplacianOperator, lower: float, tol: float
+) -> tuple[Operator, ChebyshevSeries]:
+    """Return the cheapest operator and series for ``h``; smooth it if there is none."""
+
+    def series_on(operator: Operator) -> ChebyshevSeries:
+        start = float(operator.points(np.array(lower)))
+        return chebyshev_series(
+            lambda x: h(operator.eigenvalues(x)), start, operator.upper, tol=tol
+        )
+
+    laplacian, series = plain.laplacian, series_on(plain)
+    if series.degree > _HIGH_DEGREE and fill_bound(laplacian) <= MAX_FILL:
+        eigenvalues, values = sample(h, lower, laplacian.upper)
+        knee = eigenvalues[max(np.count_nonzero(values > 0.1) - 1, 1)]
+        resolvent = ResolventOperator(laplacian, knee - laplacian.lower)
+        rational = series_on(resolvent)
+        if rational.degree <= _HIGH_DEGREE:
+            return resolvent, rational
+    if series.degree < MAX_DEGREE:
+        return plain, series
+    damped = series.coefficients[: _HIGH_DEGREE + 1] * jackson_factors(_HIGH_DEGREE)
+    return plain, ChebyshevSeries(damped, series.lower, series.upper, error=1.0)
+
+
+def _spectral_norm(apply: Callable[[Array], Array], size: int, seed: int) -> float:
+    """Return the norm of a symmetric operator, by one Lanczos run in each lane."""
+    # So many steps lift an eigenvalue 10% above the rest from a weight of 1 / size.
+    min_steps = 4 + math.ceil(0.7 * math.log(size))
+    vectors = gaussian_panel(new_panel(size, FLOAT64), seed, (2,))
+    vectors /= np.linalg.norm(vectors, axis=0)
+    behind = np.zeros_like(vectors)
+    matrices = np.zeros((vectors.shape[1],) + (_MAX_LANCZOS_STEPS + 1,) * 2)
+    norm = 0.0
+    for step in range(min(_MAX_LANCZOS_STEPS, size)):
+        products = apply(vectors) - behind
+        matrices[:, step, step] = alphas = np.einsum("ij,ij->j", vectors, products)
+        products -= alphas * vectors
+        ritz_values = np.linalg.eigvalsh(matrices[:, : step + 1, : step + 1])
+        before, norm = norm, float(np.abs(ritz_values).max())
+        if step + 1 >= min_steps and norm - before <= _SETTLED * norm:
+            break
+        matrices[:, step + 1, step] = betas = np.linalg.norm(products, axis=0)
+        behind, vectors = betas * vectors, products / np.where(betas > 0, betas, 1)
+    return norm

@@ -1,0 +1,53 @@
+"""What Algorithm 1 asks of a tall block, and of the place where it lives."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, Self
+
+from .._filtering.operator import Operator
+from .._filtering.polynomials import Polynomial
+from .._support.progress import Progress
+from .._support.types import Array, DType
+
+
+class Block(Protocol):
+    """An N x m matrix ``Y``. A method that returns a block may reuse this one."""
+
+    def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
+        """Return ``p(L) Y``, advancing ``progress`` once for each panel."""
+
+    def gram(self) -> Array:
+        """Return ``Y.T @ Y``, in float64."""
+
+    def gram_and_projection(self) -> tuple[Array, Array]:
+        """Return ``Y.T @ Y`` and ``Y.T @ (L @ Y)``, in float64."""
+
+    def multiply(self, right: Array) -> Self:
+        """Return ``Y @ right``, for a square ``right``."""
+
+    def export(self, right: Array, dtype: DType) -> Any:
+        """Return ``Y @ right`` as features in the caller's node order; free ``Y``."""
+
+
+class Backend(Protocol):
+    """Makes blocks, and works on the features that come out of them."""
+
+    n_threads: int
+
+    def require_memory(
+        self, n_nodes: int, width: int, work: DType, rank: int, dtype: DType
+    ) -> None:
+        """Refuse a block and features that would not fit."""
+
+    def draw(self, operator: Operator, width: int, dtype: DType, seed: int) -> Block:
+        """Return ``width`` Gaussian signals."""
+
+    def adopt(self, matrix: Any) -> Any:
+        """Return a dense or sparse matrix as features."""
+
+    def map_rows(
+        self, function: Callable[..., Any], features: Any, *row_data: Array
+    ) -> list[Any]:
+        """Return ``function(rows, *data for those rows)`` for each chunk, in order."""
+
+    def rescale(self, features: Any, rows: Array | None, columns: Array | None) -> Any:
+        """Return the features with rows or columns multiplied by the given factors."""

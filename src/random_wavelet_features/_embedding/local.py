@@ -1,0 +1,236 @@
+"""The tall block in this process's memory, worked on by threads."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from .._filtering.operator import LaplacianOperator, Operator
+from .._filtering.panels import (
+    CACHE_LINE,
+    PANELS_PER_THREAD,
+    aligned_zeros,
+    gaussian_panel,
+    panel_width,
+    slices,
+)
+from .._filtering.polynomials import Polynomial
+from .._support.memory import require_memory
+from .._support.progress import Progress
+from .._support.threads import map_tasks, stop_if_cancelled
+from .._support.types import FLOAT64, Array, DType
+
+# Rows handed to BLAS at a time: enough for its peak rate, few enough for the cache.
+_BLAS_ROWS = 1024
+# Row ranges in a pass over the block. Fixed, so that sums do not depend on n_jobs.
+_MAX_TASKS = 32
+# m x m matrices alive at once in the small eigenproblem.
+_SMALL_MATRICES = 10
+# The operator's orderings, degrees and indices, in bytes for each node.
+_BYTES_PER_NODE = 160
+
+LOWER_MEMORY = (
+    "Lower n_components (or raise tol or sigma if it is 'auto'), use dtype='float32', "
+    "or spread the fit with distributed.DaskRandomWaveletFeatures."
+)
+
+
+def small_problem_bytes(width: int) -> int:
+    """Return the memory that the m x m algebra takes."""
+    return _SMALL_MATRICES * width**2 * FLOAT64.itemsize
+
+
+def filtering_bytes(n_nodes: int, n_threads: int) -> int:
+    """Return the memory that filtering takes beside the graph and the block."""
+    return n_nodes * (_BYTES_PER_NODE + n_threads * PANELS_PER_THREAD * CACHE_LINE)
+
+
+class LocalBlock:
+    """A `Block` stored as panels; the last is padded with zero columns."""
+
+    def __init__(
+        self, operator: Operator, width: int, dtype: DType, n_threads: int
+    ) -> None:
+        self._operator, self._width, self._n_threads = operator, width, n_threads
+        lanes = panel_width(dtype)
+        shape = (-(-width // lanes), operator.n_nodes, lanes)
+        self._panels = aligned_zeros(shape, dtype)
+
+    @classmethod
+    def identity(cls, operator: Operator, dtype: DType, n_threads: int) -> Self:
+        """Return the N x N identity."""
+        block = cls(operator, operator.n_nodes, dtype, n_threads)
+        rows = np.arange(operator.n_nodes)
+        panel, lane = np.divmod(rows, panel_width(dtype))
+        block._panels[panel, rows, lane] = 1
+        return block
+
+    def draw(self, seed: int) -> Self:
+        """Fill the block with Gaussian signals."""
+        panels = self._panels
+        self._map(lambda i: gaussian_panel(panels[i], seed, (0, i)), range(len(panels)))
+        panels[-1, :, self._width - (len(panels) - 1) * panels.shape[2] :] = 0
+        return self
+
+    def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
+        """Return ``p(L) Y``."""
+
+        def filter_panel(panel: Array) -> None:
+            result = self._operator.apply(polynomial, panel)
+            if result is not panel:
+                panel[...] = result
+
+        map_tasks(filter_panel, self._panels, self._n_threads, progress.advance)
+        return self
+
+    def gram(self) -> Array:
+        """Return ``Y.T @ Y``."""
+
+        def add(span: slice, totals: Array) -> None:
+            rows = _rows(self._panels, span, FLOAT64)
+            totals[0] += rows.T @ rows
+
+        return self._sum_over_rows(add, 1)[0]
+
+    def gram_and_projection(self) -> tuple[Array, Array]:
+        """Return ``Y.T @ Y`` and ``Y.T @ L @ Y``."""
+        operator, panels = self._operator, self._panels
+        if not isinstance(operator, LaplacianOperator):  # no product by rows
+            whole = np.stack([operator.multiply(panel) for panel in panels])
+
+        def add(span: slice, totals: Array) -> None:
+            if isinstance(operator, LaplacianOperator):
+                rows, products = operator.rows_and_products(panels, span)
+            else:
+                rows, products = (_rows(y, span, FLOAT64) for y in (panels, whole))
+            totals[0] += rows.T @ rows
+            totals[1] += rows.T @ products
+
+        gram, projection = self._sum_over_rows(add, 2)
+        return gram, projection
+
+    def multiply(self, right: Array) -> Self:
+        """Return ``Y @ right``."""
+        panels = self._panels
+        n_panels, _, lanes = panels.shape
+        padded = np.zeros((n_panels * lanes,) * 2, panels.dtype)
+        padded[: self._width, : self._width] = right
+
+        def rotate(span: slice) -> None:
+            rows = _rows(panels, span, panels.dtype) @ padded
+            panels[:, span] = rows.reshape(-1, n_panels, lanes).transpose(1, 0, 2)
+
+        self._for_rows(rotate)
+        return self
+
+    def export(self, right: Array, dtype: DType) -> Array:
+        """Return ``Y @ right`` in the caller's node order, and free the block."""
+        operator, panels = self._operator, self._panels
+        if isinstance(operator, LaplacianOperator):
+            operator.release()
+        right = right.astype(panels.dtype)
+        features = np.empty((operator.n_nodes, right.shape[1]), dtype)
+
+        def write(span: slice) -> None:
+            rows = _rows(panels, span, panels.dtype)[:, : self._width]
+            features[operator.order[span]] = rows @ right
+
+        self._for_rows(write)
+        del self._panels
+        return features
+
+    def _map(self, function: Callable[[Any], Any], tasks: Any) -> list[Any]:
+        return map_tasks(function, tasks, self._n_threads)
+
+    def _row_tasks(self) -> list[slice]:
+        """Split the rows evenly, into tasks that outweigh their m x m partial sums."""
+        n_nodes = self._operator.n_nodes
+        pairs = n_nodes // (4 * max(self._width, _BLAS_ROWS))
+        return slices(n_nodes, -(-n_nodes // min(2 * max(pairs, 1), _MAX_TASKS)))
+
+    def _for_rows(self, function: Callable[[slice], None]) -> None:
+        self._map(lambda task: _for_chunks(function, task), self._row_tasks())
+
+    def _sum_over_rows(self, add: Callable[[slice, Array], None], count: int) -> Array:
+        padded = self._panels.shape[0] * self._panels.shape[2]
+
+        def partial_sum(task: slice) -> Array:
+            totals = np.zeros((count, padded, padded))
+            _for_chunks(lambda span: add(span, totals), task)
+            return totals
+
+        first, *others = self._map(partial_sum, self._row_tasks())
+        for other in others:
+            first += other
+        return first[:, : self._width, : self._width]
+
+
+def _for_chunks(function: Callable[[slice], None], task: slice) -> None:
+    length = task.stop - task.start
+    for chunk in slices(length, -(-length // max(length // _BLAS_ROWS, 1))):
+        stop_if_cancelled()
+        function(slice(task.start + chunk.start, task.start + chunk.stop))
+
+
+def _rows(panels: Array, span: slice, dtype: DType) -> Array:
+    """Return some rows of a block as an ordinary matrix."""
+    rows = np.array(panels[:, span].transpose(1, 0, 2), dtype=dtype, order="C")
+    return rows.reshape(len(rows), -1)
+
+
+class LocalBackend:
+    """The `Backend` whose features are NumPy arrays."""
+
+    def __init__(self, n_threads: int) -> None:
+        self.n_threads = n_threads
+
+    def require_memory(
+        self, n_nodes: int, width: int, work: DType, rank: int, dtype: DType
+    ) -> None:
+        """Refuse a block and features that would not fit."""
+        features = n_nodes * rank * dtype.itemsize
+        # The block is freed before fit_transform copies the features.
+        tall = features + max(n_nodes * width * work.itemsize, features)
+        require_memory(
+            tall
+            + small_problem_bytes(width)
+            + filtering_bytes(n_nodes, self.n_threads),
+            f"Embedding {n_nodes:,} nodes at rank {rank:,}",
+            LOWER_MEMORY,
+        )
+
+    def draw(
+        self, operator: Operator, width: int, dtype: DType, seed: int
+    ) -> LocalBlock:
+        """Return ``width`` Gaussian signals."""
+        return LocalBlock(operator, width, dtype, self.n_threads).draw(seed)
+
+    def adopt(self, matrix: Any) -> Array:
+        """Return a dense or sparse matrix as features."""
+        dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+        return np.ascontiguousarray(dense)
+
+    def map_rows(
+        self, function: Callable[..., Any], features: Array, *row_data: Array
+    ) -> list[Any]:
+        """Return ``function(rows, *data for those rows)`` for each chunk, in order."""
+        return map_tasks(
+            lambda span: function(features[span], *(data[span] for data in row_data)),
+            slices(len(features), 4 * _BLAS_ROWS),
+            self.n_threads,
+        )
+
+    def rescale(
+        self, features: Array, rows: Array | None, columns: Array | None
+    ) -> Array:
+        """Multiply rows or columns in place."""
+        if columns is not None:
+            self.map_rows(lambda part: np.multiply(part, columns, out=part), features)
+        if rows is not None:
+            self.map_rows(
+                lambda part, scale: np.multiply(part, scale[:, None], out=part),
+                features,
+                rows,
+            )
+        return features

@@ -1,0 +1,92 @@
+"""QR of a tall block through its Gram matrix, and Rayleigh-Ritz in the basis.
+
+With ``Y.T @ Y = R.T @ R`` the basis is ``Q = Y R^-1``. The factor ``R^-1`` is returned
+rather than applied, so that it merges with the next multiplication of the block. A
+block too ill-conditioned for that is first improved by shifted Cholesky steps, each of
+which divides its condition number by about a million.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas, lapack
+
+from .._support.types import Array
+from .interfaces import Block
+
+_EPS = np.finfo(np.float64).eps
+# Twelve steps span 72 orders of magnitude, more than any filter here opens up.
+_MAX_STEPS = 12
+
+
+@dataclass(frozen=True)
+class Basis:
+    """An orthonormal basis ``block @ rotation`` of the block that was passed in.
+
+    Attributes
+    ----------
+    mixing : ndarray
+        The basis as a combination of the columns passed in.
+    sensitivity : ndarray
+        For each vector, the factor by which it magnifies rounding in ``block``.
+    values : ndarray
+        The Ritz values, ascending, if the vectors are Ritz vectors.
+    """
+
+    block: Block
+    rotation: Array
+    mixing: Array
+    sensitivity: Array
+    values: Array
+
+
+def orthonormalize(block: Block, max_condition: float, *, ritz: bool) -> Basis:
+    """Return a basis of the block's columns: of Ritz vectors if ``ritz``.
+
+    It is orthonormal to about ``max_condition ** 2`` roundings of float64, or better.
+    """
+    applied = None
+    for _ in range(_MAX_STEPS):
+        gram, projection = block.gram_and_projection() if ritz else (block.gram(), None)
+        if not np.isfinite(gram).all():
+            raise FloatingPointError("A graph filter overflowed.")
+        norms = np.sqrt(np.maximum(np.diag(gram), np.finfo(np.float64).tiny))
+        inverse, is_shifted = _inverse_factor(gram / norms / norms[:, None])
+        if not is_shifted and _column_norms(inverse).max() <= max_condition:
+            break
+        step = inverse / norms[:, None]
+        block = block.multiply(step)
+        applied = step if applied is None else applied @ step
+    else:
+        raise linalg.LinAlgError(
+            "The filtered signals are linearly dependent. Lower the first degree."
+        )
+
+    values = np.empty(0)
+    if projection is not None:
+        scaled = (projection / norms / norms[:, None]).T
+        right = blas.dtrmm(1.0, inverse, scaled, side=1, overwrite_b=True)
+        reduced = blas.dtrmm(1.0, inverse, right, trans_a=True, overwrite_b=True)
+        # Only now: made symmetric any earlier, the rounding in L Y would be magnified
+        # by the square of the condition number, not by the number itself.
+        reduced = (reduced + reduced.T) / 2
+        values, vectors = linalg.eigh(reduced, driver="evd", overwrite_a=True)
+        inverse = blas.dtrmm(1.0, inverse, vectors, overwrite_b=True)
+    rotation = inverse / norms[:, None]
+    mixing = rotation if applied is None else applied @ rotation
+    return Basis(block, rotation, mixing, _column_norms(inverse), values)
+
+
+def _column_norms(matrix: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+
+
+def _inverse_factor(gram: Array) -> tuple[Array, bool]:
+    """Return ``R^-1`` for a unit-diagonal Gram matrix, and whether it took a shift."""
+    factor, failed = lapack.dpotrf(gram.T)
+    shift = 0.0
+    while failed:
+        shift = max(100 * shift, 100 * _EPS * len(gram))
+        factor, failed = lapack.dpotrf(gram + shift * np.eye(len(gram)))
+    return lapack.dtrtri(factor, overwrite_c=True)[0], shift > 0

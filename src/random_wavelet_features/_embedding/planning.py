@@ -1,0 +1,93 @@
+"""Chooses the next range filter: the cut and the least degree that should converge."""
+
+import math
+from collections.abc import Callable
+
+from .._filtering.polynomials import JacobiFilter
+from .convergence import Model
+
+# Cuts tried, as multiples of the distance from lambda_K to lambda_K+r past lambda_K.
+_NEAR_CUTS = (1.0, 0.4, 2.5)
+# Further cuts, as shares of the spectrum past lambda_K, for when lambda_K is repeated.
+_FAR_CUTS = (1e-6, 1e-5, 1e-4, 1e-3, 4e-3, 0.015, 0.06, 0.25)
+# The stop band keeps at least this share of the spectrum.
+_MIN_STOP_BAND = 0.02
+_MIN_GAP = 1e-12
+# Degrees are found to this precision, and a rival cut must save as much.
+_DEGREE_PRECISION = 1.03
+# Filters are modelled up to this growth, where float64 still holds their square.
+_MODELLED_GROWTH = 1e120
+
+
+def next_filter(
+    model: Model,
+    applied: list[JacobiFilter],
+    goal: float,
+    max_growth: float,
+    max_degree: int,
+    *,
+    spend_all: bool = False,
+) -> JacobiFilter:
+    """Return the filter that brings the predicted excess to ``goal`` most cheaply.
+
+    Its degree is then cut to ``max_degree``, and to a growth of ``max_growth`` at the
+    lowest point, beyond which rounding would erase the weaker directions. With
+    ``spend_all`` the degree is the most that those two allow.
+    """
+    so_far = model.log_gain(applied)
+
+    def affordable(cut: float, growth: float) -> int:
+        def overgrows(degree: int) -> bool:
+            gain = JacobiFilter(cut, model.upper, degree).log_square(model.points[:1])
+            return bool(gain[0] > 2 * math.log(growth))
+
+        return max(_least(overgrows, max_degree + 1) - 1, 1)
+
+    def suffices(cut: float, degree: int) -> bool:
+        gain = model.log_gain([JacobiFilter(cut, model.upper, degree)])
+        return model.predict(so_far + gain).excess <= goal
+
+    cuts = _candidate_cuts(model)
+    best_cut, best_degree = cuts[0], max_degree + 1
+    for cut in cuts:
+        ceiling = int((best_degree - 1) / _DEGREE_PRECISION)
+        ceiling = min(ceiling, _rough_degree(model, cut, _MODELLED_GROWTH))
+        if ceiling < 1 or (best_degree <= max_degree and not suffices(cut, ceiling)):
+            continue
+        start = min(_rough_degree(model, cut, 1e3), ceiling)
+        degree = _least(lambda d, cut=cut: suffices(cut, d), ceiling + 1, start)  # type: ignore[misc]
+        if degree <= ceiling:
+            best_cut, best_degree = cut, degree
+
+    degree = affordable(best_cut, max_growth)
+    if not spend_all:
+        degree = min(degree, best_degree)
+    return JacobiFilter(best_cut, model.upper, degree)
+
+
+def _candidate_cuts(model: Model) -> list[float]:
+    span = model.upper - model.lower
+    base = float(model.points[model.rank - 1])
+    gap = float(model.points[-1]) - base
+    offsets = [gap * multiple for multiple in _NEAR_CUTS if gap > _MIN_GAP * span]
+    offsets += [span * share for share in _FAR_CUTS[::-1] if span * share > 4 * gap]
+    highest = model.upper - _MIN_STOP_BAND * span
+    return list(dict.fromkeys(min(base + offset, highest) for offset in offsets))
+
+
+def _rough_degree(model: Model, cut: float, growth: float) -> int:
+    """Return the degree at which Chebyshev's polynomial grows so much."""
+    below = max(cut - model.points[0], _MIN_GAP * (model.upper - model.lower))
+    rate = 2 * math.asinh(math.sqrt(below / (model.upper - cut)))
+    return max(int(math.log(growth) / rate), 1)
+
+
+def _least(holds: Callable[[int], bool], limit: int, start: int = 1) -> int:
+    """Return about the least degree for which ``holds``, or ``limit`` if none below."""
+    low, high = 0, start
+    while high < limit and not holds(high):
+        low, high = high, limit if high == limit - 1 else min(2 * high, limit - 1)
+    while high - low > 1 and high > low * _DEGREE_PRECISION:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high

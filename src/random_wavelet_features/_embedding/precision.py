@@ -1,0 +1,68 @@
+"""When float32 is enough for the passes, and when even float64 is not."""
+
+import numpy as np
+
+from .._filtering.operator import LaplacianOperator, Operator
+from .._support.types import FLOAT32, FLOAT64, Array, SpectralFunction
+from .convergence import Model
+from .target import Target, heights
+
+# The relative error that a fit settles for when the optimum is smaller still.
+ERROR_FLOOR = {FLOAT32: 1e-5, FLOAT64: 2e-11}
+
+# float64 features are computed in float32 only if the optimum is far above its noise.
+_MIN_SINGLE_OPTIMUM = 1e-3
+# Rounding the matrix moves an eigenvalue by about this share of eps * lambda_max.
+_EIGENVALUE_DRIFT = 0.25
+# That may change a weight by this share of the optimum, and this share of the largest.
+_MAX_DRIFT_OF_OPTIMUM = 0.3
+_MAX_DRIFT = 0.004
+# An automatic sigma hangs on lambda_K+1 - lambda_1, which float32 must resolve.
+_MIN_SINGLE_GAP = 1e-5
+# Once float32 is chosen, only estimates this much worse are worth starting again.
+_LENIENCE = 2.0
+# Errors from float64's own rounding are reported from here up.
+_NOTABLE_ROUNDING = 1e-7
+
+
+def is_single_enough(
+    target: Target, operator: Operator, model: Model, *, lenient: bool = False
+) -> bool:
+    """Tell whether float32 passes, twice as fast, would reach the same accuracy."""
+    if not isinstance(operator, LaplacianOperator):
+        return False
+    slack = _LENIENCE if lenient else 1.0
+    if target.dtype == FLOAT64 and not (
+        operator.is_compiled and slack * model.optimum >= _MIN_SINGLE_OPTIMUM
+    ):
+        return False
+    points = model.points[: model.rank + 1]
+    if target.kernel is None and points[-1] - points[0] < _MIN_SINGLE_GAP * model.upper:
+        return False
+    step = _EIGENVALUE_DRIFT * float(np.finfo(FLOAT32).eps) * model.upper
+    drift = (model.h(points - step) - model.h(points + step)).max()
+    allowed = _MAX_DRIFT_OF_OPTIMUM * model.optimum + ERROR_FLOOR[target.dtype]
+    return bool(drift <= 2 * slack * min(allowed, _MAX_DRIFT))
+
+
+def rounding_error(
+    target: Target, kernel: SpectralFunction, eigenvalues: Array, rank: int
+) -> list[str]:
+    """Return a complaint if h turns float64's rounding into a notable error."""
+    laplacian = target.laplacian
+    weights = heights(kernel, eigenvalues)
+    uncertain = eigenvalues[len(laplacian.null_components) : rank]
+    step = float(np.finfo(FLOAT64).eps) * laplacian.upper
+    above, below = (
+        heights(kernel, np.clip(uncertain + shift, laplacian.lower, laplacian.upper))
+        for shift in (-step, step)
+    )
+    left_out = weights[rank] if rank < len(weights) else 0.0
+    allowed = _MAX_DRIFT_OF_OPTIMUM * left_out + _NOTABLE_ROUNDING * weights[0]
+    if (above - below).max(initial=0) <= allowed:
+        return []
+    return [
+        f"h changes by {(above - below).max() / weights[0]:.1e} within the rounding of "
+        f"the eigenvalue {uncertain[np.argmax(above - below)]:.6g}; lower sigma, move "
+        "any jump in h off the spectrum, or narrow the range of the weights"
+    ]

@@ -1,0 +1,154 @@
+"""What is asked for: a kernel and a rank, either of which may be left to ``tol``."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from .. import kernels
+from .._filtering.functions import Vectorized, check_kernel
+from .._graph.laplacian import Laplacian
+from .._support.parameters import InvalidParameterError
+from .._support.types import Array, DType, SpectralFunction
+
+# Eigenvalues closer than this share of the largest are equal, even in float64.
+_EQUAL_EIGENVALUES = 1e-14
+# The automatic sigma is sought within this factor of the eigenvalues' own scale.
+_SIGMA_SEARCH = 1e12
+# h(lambda_1) is kept above this power of the dtype's smallest number.
+_UNDERFLOW_POWER = 0.8
+# Where tol is out of reach, sigma stops once the error is this near to its limit.
+_NEAR_LIMIT = 1.02
+
+
+def make_kernel(
+    kernel: str | SpectralFunction,
+    sigma: float,
+    order: float | None,
+    laplacian: Laplacian,
+) -> SpectralFunction:
+    """Return a callable as it is, or the named kernel if ``sigma`` is allowed."""
+    if not isinstance(kernel, str):
+        return kernel
+    function = _named(kernel, sigma, order)
+    bound = laplacian.nominal_upper
+    low, high = sorted(function._sigma_range(bound))
+    if not low * (1 - 1e-12) <= abs(sigma) <= high * (1 + 1e-12):
+        allowed = f"at least {low:.8g}" if low else f"at most {high:.8g} in magnitude"
+        raise InvalidParameterError(
+            f"The 'sigma' parameter of the {kernel} kernel must be {allowed}, or h "
+            f"turns negative or rises below lambda = {bound:.8g}, the bound on this "
+            f"Laplacian's eigenvalues. Got {sigma!r} instead."
+        )
+    return function
+
+
+def _named(name: str, sigma: float, order: float | None) -> Any:
+    family: Any = kernels._BY_NAME[name]
+    has_order = order is not None and hasattr(family, "order")
+    return family(sigma, order) if has_order else family(sigma)
+
+
+def heights(kernel: SpectralFunction, eigenvalues: Array) -> Array:
+    """Return ``h`` at the eigenvalues, without any negative rounding."""
+    return np.maximum(Vectorized(kernel)(eigenvalues), 0)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A kernel and a rank. None stands for whichever of the two ``tol`` decides.
+
+    ``family`` and ``order`` name the kernel whose sigma is to be chosen.
+    """
+
+    laplacian: Laplacian
+    kernel: SpectralFunction | None
+    rank: int | None
+    tol: float
+    dtype: DType
+    family: str = ""
+    order: float | None = None
+
+    @classmethod
+    def from_parameters(
+        cls,
+        laplacian: Laplacian,
+        *,
+        kernel: str | SpectralFunction,
+        sigma: float | str,
+        order: float | None,
+        n_components: int | str,
+        tol: float,
+        dtype: DType,
+    ) -> "Target":
+        """Check the estimator's parameters against this Laplacian."""
+        rank = None
+        if not isinstance(n_components, str):
+            rank = min(int(n_components), laplacian.n_nodes)
+        if isinstance(kernel, str) and isinstance(sigma, str):
+            return cls(laplacian, None, rank, tol, dtype, kernel, order)
+        width = 1.0 if isinstance(sigma, str) else sigma
+        function = make_kernel(kernel, width, order, laplacian)
+        check_kernel(function, laplacian.lower, laplacian.upper, decreasing=True)
+        return cls(laplacian, function, rank, tol, dtype)
+
+    def settle(self, eigenvalues: Array) -> tuple[SpectralFunction, int]:
+        """Return the kernel and the rank, given the lowest eigenvalues, ascending."""
+        if self.rank is None:
+            assert self.kernel is not None
+            weights = heights(self.kernel, eigenvalues)
+            return self.kernel, max(int((weights > self.tol * weights[0]).sum()), 1)
+        if self.kernel is not None:
+            return self.kernel, self.rank
+        # At full rank nothing is left out; the last eigenvalue then sets the width.
+        left_out = eigenvalues[min(self.rank, len(eigenvalues) - 1)]
+        sigma = self._choose_sigma(float(eigenvalues[0]), float(left_out))
+        return _named(self.family, sigma, self.order), self.rank
+
+    @property
+    def has_bounded_sigma(self) -> bool:
+        """Whether sigma is to be chosen for a kernel that can only get so narrow."""
+        return self.kernel is None and math.isfinite(self._sigma_range()[1])
+
+    def _sigma_range(self) -> tuple[float, float]:
+        return kernels._BY_NAME[self.family]._sigma_range(self.laplacian.nominal_upper)
+
+    def _choose_sigma(self, first: float, left_out: float) -> float:
+        """Return the sigma at which ``h(left_out) = tol * h(first)``, if allowed."""
+        flattest, steepest = self._sigma_range()
+
+        def at(log_sigma: float) -> Array:
+            return _named(self.family, math.exp(log_sigma), self.order)(
+                [first, left_out]
+            )
+
+        if left_out - first <= _EQUAL_EIGENVALUES * self.laplacian.upper:
+            # No sigma tells them apart; take one that keeps h(first) of order 1.
+            return steepest if self.has_bounded_sigma else max(first, 1) ** -0.5
+        reach = math.log(_SIGMA_SEARCH)
+        if self.has_bounded_sigma:
+            steep = math.log(steepest)
+            flat = steep + math.copysign(reach, flattest - steepest)
+            ratio = self.tol
+            if at(steep)[1] >= ratio * at(steep)[0]:
+                return steepest
+        else:
+            centre = -math.log(left_out) / 2
+            flat, steep = centre - reach, centre + reach
+            floor = float(np.finfo(self.dtype).tiny) ** _UNDERFLOW_POWER
+            if at(steep)[0] < floor:
+                steep = optimize.bisect(
+                    lambda s: at(s)[0] - floor, flat, steep, xtol=1e-3
+                )
+            limit = at(steep)[1] / at(steep)[0]
+            ratio = max(self.tol, min(_NEAR_LIMIT * limit, (1 + limit) / 2))
+
+        def surplus(log_sigma: float) -> float:
+            top, bottom = at(log_sigma)
+            return float(bottom / top - ratio)
+
+        if surplus(flat) <= 0:
+            return math.exp(flat)
+        return math.exp(optimize.brentq(surplus, flat, steep))

@@ -1,0 +1,460 @@
+"""The main estimator: it validates, wires and stores."""
+
+from typing import Any, ClassVar, Self
+
+import joblib
+import numpy as np
+from scipy import sparse
+from sklearn.base import ClassNamePrefixFeaturesOutMixin
+from sklearn.utils.validation import check_is_fitted, check_memory, validate_data
+
+from . import kernels
+from ._base import GraphTransformer
+from ._embedding import solve
+from ._embedding.error import estimate_error
+from ._embedding.extension import extend
+from ._embedding.interfaces import Backend
+from ._embedding.local import LocalBackend
+from ._embedding.scaling import squared_row_norms, unit_scale
+from ._embedding.sizing import Settings
+from ._embedding.target import Target
+from ._filtering.functions import sample
+from ._filtering.polynomials import check_degree
+from ._graph.graph import Graph, as_graph
+from ._graph.laplacian import Laplacian
+from ._graph.rows import find_equal_rows
+from ._inputs import Fitted, read_fit_input, read_transform_input
+from ._support import parameters, storage
+from ._support.messages import warn
+from ._support.threads import serial_blas, thread_count
+from ._support.types import Array, RandomState, SpectralFunction
+from ._support.version import __version__
+
+_DEGREE_PAIR = parameters.Rule(
+    "a pair of ints in the range [1, inf)",
+    lambda value: (
+        isinstance(value, tuple | list)
+        and len(value) == 2
+        and all(map(parameters.integer(1).accepts, value))
+    ),
+)
+_MEMORY = parameters.Rule(
+    "a path, an object with a 'cache' method",
+    lambda value: (
+        isinstance(value, str)
+        or hasattr(value, "__fspath__")
+        or hasattr(value, "cache")
+    ),
+)
+
+
+@storage.public
+class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
+    """Node features whose dot products approximate a graph kernel ``h(L)``.
+
+    With ``normalize=None``, ``Z = fit_transform(graph)`` has one row for each node and
+    ``Z @ Z.T`` is close to the best rank-K approximation of ``h(L)``. Columns come in
+    decreasing order of weight, each with its largest entry positive.
+
+    There are three ways in. By default ``X`` is a graph. With ``graph=``, it holds
+    node labels. With ``affinity="nearest_neighbors"``, it holds points.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default=128
+        The rank K, cut to the number of nodes. "auto" takes the least that meets
+        ``tol``, and needs a given ``sigma`` or a callable kernel.
+    kernel : str or callable, default="diffusion"
+        "diffusion", "regularized_laplacian", "matern", "random_walk" or
+        "inverse_cosine" (see `kernels`), or a function ``h`` of the eigenvalues that is
+        non-negative and never increases.
+    sigma : float or "auto", default="auto"
+        Bandwidth of a named kernel. "auto" takes the widest kernel that rank K holds
+        to ``tol``, or the narrowest allowed if there is none.
+    order : float, optional
+        The exponent of "regularized_laplacian" (default 2), "matern" (1.5) or
+        "random_walk" (2). Other kernels ignore it.
+    tol : float, default=1e-2
+        The relative kernel error that "auto" aims for.
+    graph : Graph, or anything that Graph accepts, optional
+        The graph to embed, whatever nodes ``X`` names. `clone` shares it.
+    affinity : {"precomputed", "nearest_neighbors"}, default="precomputed"
+        Whether ``X`` is a graph or points. Two points get an edge of weight 1 when
+        either is among the other's nearest.
+    n_neighbors : int, default=10
+        Neighbours of each point, cut to the number of other points.
+    laplacian : {"normalized", "combinatorial"}, default="normalized"
+        Which Laplacian.
+    regularization : float, default=0.0
+        Added to every degree. Try 1 on a graph with many small components.
+    normalize : {"mean", "unit"}, optional
+        Scale the rows to a mean squared norm of 1, or each to norm 1. Raw rows are so
+        short that a regularised linear model barely learns, so use "unit" before one.
+        It leaves at zero the rows that are only noise.
+    method : {"adaptive", "paper"}, default="adaptive"
+        "paper" is the published algorithm. It returns K + r columns, has no
+        convergence test, and can be far from the best rank K.
+    n_oversamples : int or "auto", default="auto"
+        The extra signals r. "auto" is K / 4 + 8, or max(K / 10, 15) for "paper". The
+        adaptive method rounds K + r up to a multiple of 16.
+    degree : pair of ints or "auto", default="auto"
+        Degrees of the range filter and of the kernel filter, each at most 100,000.
+        For "paper", "auto" is (60, 30). For the adaptive method, a second degree of 1
+        applies ``h`` to the Ritz values, as "auto" does.
+    dtype : {float32, float64}, optional
+        Of the features. By default float32 for float32 weights or points.
+    n_jobs : int, optional
+        Threads. By default every core that this process may use. The result does not
+        depend on it.
+    memory : str, path or joblib.Memory, optional
+        Caches the embedding, keyed on the graph and the parameters, not on the labels
+        in ``X``. With ``random_state=None`` the first draw is reused.
+    random_state : int, RandomState or Generator, optional
+        Seeds the random signals.
+    verbose : bool, default=False
+        Show a progress bar, or plain lines if tqdm is not installed.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_nodes, n_components_)
+        The features of every node, after ``normalize``.
+    nodes_ : ndarray of shape (n_nodes,)
+        The label of each row.
+    n_components_ : int
+        The number of columns.
+    sigma_ : float or None
+        The bandwidth; None for a callable that has none.
+    kernel_ : callable
+        The function ``h``.
+    cutoff_ : float
+        The estimate of the K-th eigenvalue.
+    spectrum_ : SpectralDensity
+        The estimate of the whole spectrum.
+    degree_ : tuple of two ints
+        The degrees used; 0 for a filter that was not needed.
+    truncation_error_ : float
+        The predicted error of the best rank K, ``h(lambda_K+1) / h(lambda_1)``.
+    n_features_in_ : int
+        The number of columns of ``X``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` was a frame with string column names.
+
+    See Also
+    --------
+    GraphKernel : Exact blocks of kernels that are too wide for a low rank.
+
+    Examples
+    --------
+    >>> from random_wavelet_features import RandomWaveletFeatures, datasets
+    >>> graph = datasets.make_swiss_roll_graph(600, random_state=0).graph
+    >>> features = RandomWaveletFeatures(64, random_state=0)
+    >>> features.fit_transform(graph).shape
+    (600, 64)
+    >>> round(features.estimate_error(), 2)
+    0.01
+    """
+
+    _rules: ClassVar[dict[str, parameters.Rule]] = {
+        **parameters.COMMON_RULES,
+        "n_components": parameters.integer(1) | parameters.AUTO,
+        "kernel": parameters.one_of(*kernels._BY_NAME) | parameters.CALLABLE,
+        "sigma": parameters.real(-np.inf) | parameters.AUTO,
+        "affinity": parameters.one_of("precomputed", "nearest_neighbors"),
+        "n_neighbors": parameters.integer(1),
+        "method": parameters.one_of("adaptive", "paper"),
+        "n_oversamples": parameters.integer(0) | parameters.AUTO,
+        "degree": _DEGREE_PAIR | parameters.AUTO,
+        "memory": _MEMORY | parameters.NONE,
+    }
+
+    def __init__(
+        self,
+        n_components: int | str = 128,
+        *,
+        kernel: str | SpectralFunction = "diffusion",
+        sigma: float | str = "auto",
+        order: float | None = None,
+        tol: float = 1e-2,
+        graph: Any = None,
+        affinity: str = "precomputed",
+        n_neighbors: int = 10,
+        laplacian: str = "normalized",
+        regularization: float = 0.0,
+        normalize: str | None = None,
+        method: str = "adaptive",
+        n_oversamples: int | str = "auto",
+        degree: tuple[int, int] | str = "auto",
+        dtype: Any = None,
+        n_jobs: int | None = None,
+        memory: Any = None,
+        random_state: RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.kernel = kernel
+        self.sigma = sigma
+        self.order = order
+        self.tol = tol
+        self.graph = graph
+        self.affinity = affinity
+        self.n_neighbors = n_neighbors
+        self.laplacian = laplacian
+        self.regularization = regularization
+        self.normalize = normalize
+        self.method = method
+        self.n_oversamples = n_oversamples
+        self.degree = degree
+        self.dtype = dtype
+        self.n_jobs = n_jobs
+        self.memory = memory
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any = None, y: Any = None) -> Self:
+        """Embed the graph.
+
+        Parameters
+        ----------
+        X : graph, labels or points
+            By default a graph in any form that `Graph` accepts. With ``graph=``, node
+            labels, 1-D or in one column, or None for all. With
+            ``affinity="nearest_neighbors"``, points of shape (n_points, n_dimensions).
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        self
+            The fitted estimator. A fit that fails leaves it as it was.
+        """
+        self._fit(X)
+        return self
+
+    def fit_transform(self, X: Any = None, y: Any = None) -> Any:
+        """Embed the graph, and return the features of ``X``.
+
+        Parameters
+        ----------
+        X : graph, labels or points
+            As for `fit`.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components_)
+            One row for each node, label or point.
+        """
+        rows = self._fit(X)
+        return self.embedding_.copy() if rows is None else self.embedding_[rows]
+
+    def transform(self, X: Any) -> Any:
+        """Return the features of fitted or new nodes.
+
+        A row of weights or a point that equals a fitted one gets that node's features;
+        where several fitted nodes have the same, the first's. Any other gets the
+        Nystrom extension. No row depends on the others in the call.
+
+        Parameters
+        ----------
+        X : matrix, graph, labels or points
+            By default edge weights of shape (n_samples, n_nodes) to the fitted nodes,
+            or the fitted graph again. Otherwise labels or points, as for `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components_)
+            One row for each sample.
+        """
+        check_is_fitted(self)
+        if self._fitted["mode"] == "labels":
+            return self.embedding_[self._label_rows(X, self._graph, reset=False)]
+        matches, new_rows = read_transform_input(
+            self, X, self._graph, self._fitted, thread_count(self.n_jobs)
+        )
+        if (matches >= 0).all():
+            return self.embedding_[matches]
+        features = np.empty((len(matches), self.n_components_), self.embedding_.dtype)
+        features[matches >= 0] = self.embedding_[matches[matches >= 0]]
+        features[matches < 0] = self._extend(new_rows)
+        return self._backend().adopt(features)
+
+    def estimate_error(self) -> float:
+        """Measure how far the embedding is from the kernel.
+
+        It takes about as long as a fit or two, and forms no N x N array.
+
+        Returns
+        -------
+        float
+            ``|h(L) - Z Z.T| / |h(L)|`` in the spectral norm, to within a few percent,
+            for the embedding ``Z`` before ``normalize``.
+        """
+        check_is_fitted(self)
+        fitted = self._fitted
+        with serial_blas():
+            return estimate_error(
+                Laplacian(
+                    self._graph.adjacency, fitted["laplacian"], fitted["regularization"]
+                ),
+                self.kernel_,
+                self.embedding_,
+                self._unscale(),
+                self._backend(),
+                lower=fitted["spectrum_start"],
+                guess=self.truncation_error_,
+                seed=fitted["seed"],
+            )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        if self.graph is not None:
+            self._accept_labels(tags)
+            return tags
+        tags.input_tags.sparse = True
+        is_graph = self.affinity == "precomputed"
+        tags.input_tags.pairwise = tags.input_tags.positive_only = is_graph
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        if self.dtype is not None and self._rules["dtype"].accepts(self.dtype):
+            tags.transformer_tags.preserves_dtype = [np.dtype(self.dtype).name]
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def _backend(self) -> Backend:
+        return LocalBackend(thread_count(self.n_jobs))
+
+    def _fit(self, X: Any) -> Array | None:
+        """Fit, and return the rows that ``X`` names; None stands for all."""
+        with self._refitting() as draft:
+            return draft._fit_in_place(X)
+
+    def _fit_in_place(self, X: Any) -> Array | None:
+        settings, backend = self._settings(), self._backend()
+
+        def check_size(n_nodes: int, dtype: Any) -> None:
+            rank = 1 if isinstance(self.n_components, str) else int(self.n_components)
+            dtype = np.dtype(dtype if self.dtype is None else self.dtype)
+            solve.check_memory(n_nodes, rank, dtype, self.method, settings, backend)
+
+        rows = None
+        if self.graph is None:
+            graph, fitted = read_fit_input(self, X, check_size, backend.n_threads)
+        else:
+            graph, fitted = as_graph(self.graph), {"mode": "labels"}
+            rows = None if X is None else self._label_rows(X, graph, reset=True)
+        check_size(graph.n_nodes, graph.adjacency.dtype)
+
+        laplacian = Laplacian(graph.adjacency, self.laplacian, self.regularization)
+        target = Target.from_parameters(
+            laplacian,
+            kernel=self.kernel,
+            sigma=self.sigma,
+            order=self.order,
+            n_components=self.n_components,
+            tol=self.tol,
+            dtype=np.dtype(graph.adjacency.dtype if self.dtype is None else self.dtype),
+        )
+        result = self._embed(graph, target, settings, backend)
+        for message, category in result.warnings:
+            warn(message, category)
+
+        self.embedding_, self.nodes_ = result.features, graph.nodes
+        self.n_components_: int = result.features.shape[1]
+        self.kernel_ = result.kernel if target.kernel is None else target.kernel
+        self.sigma_ = getattr(self.kernel_, "sigma", None)
+        self.cutoff_, self.spectrum_ = result.cutoff, result.spectrum
+        self.degree_, self.truncation_error_ = result.degree, result.truncation_error
+        self._graph = graph
+        # Later calls read these, not the parameters, which set_params may have changed.
+        self._fitted: Fitted = {
+            **fitted,
+            "laplacian": self.laplacian,
+            "regularization": laplacian.regularization,
+            "normalize": self.normalize,
+            "node_scale": laplacian.scale,
+            "frequencies": result.frequencies,
+            "row_scale": result.row_scale,
+            "noise": result.noise,
+            "spectrum_start": result.spectrum_start,
+            "seed": settings.seed,
+        }
+        return rows
+
+    def _settings(self) -> Settings:
+        """Check what no single parameter's rule can, and gather the method's settings."""
+        name = type(self).__name__
+        if all(
+            isinstance(p, str) for p in (self.n_components, self.sigma, self.kernel)
+        ):
+            raise parameters.InvalidParameterError(
+                f"The 'n_components' and 'sigma' parameters of {name} cannot both be "
+                "'auto': tol fixes one of them from the other. Give a number for one."
+            )
+        if self.graph is not None and self.affinity != "precomputed":
+            raise parameters.InvalidParameterError(
+                f"The 'affinity' parameter of {name} must be 'precomputed' when 'graph' "
+                "is given: X holds either node labels or points, not both."
+            )
+        degree = None
+        if not isinstance(self.degree, str):
+            degree = int(self.degree[0]), int(self.degree[1])
+            check_degree(max(degree))
+        extra = None if isinstance(self.n_oversamples, str) else int(self.n_oversamples)
+        return Settings(extra, degree, parameters.draw_seed(self.random_state))
+
+    def _embed(
+        self, graph: Graph, target: Target, settings: Settings, backend: Backend
+    ) -> solve.Embedding:
+        job = (target, self.method, settings, self.normalize, backend, self.verbose)
+        if self.memory is None:
+            return solve.embed(*job)
+        ignored = ("graph", "n_jobs", "memory", "verbose", "n_neighbors", "affinity")
+        key = {
+            name: value
+            for name, value in self.get_params(deep=False).items()
+            if name not in ignored
+        }
+        key["random_state"] = None if self.random_state is None else settings.seed
+        if callable(self.kernel):  # by value: its name or pickle may hide a change
+            bounds = target.laplacian.lower, target.laplacian.upper
+            key["kernel"] = sample(self.kernel, *bounds)[1]
+        is_path = hasattr(self.memory, "__fspath__")
+        memory = check_memory(str(self.memory) if is_path else self.memory)
+        digest = joblib.hash((__version__, graph._digest, sorted(key.items())))
+        return memory.cache(_embed_cached, ignore=["job"])(digest, job)
+
+    def _unscale(self) -> Array:
+        """Return the factors that undo ``normalize``."""
+        scale = self._fitted["row_scale"]
+        if scale is None:
+            return np.ones(len(self.nodes_))
+        return np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
+
+    def _extend(self, rows: Any) -> Array:
+        fitted = self._fitted
+        features = extend(
+            rows,
+            self.embedding_,
+            self._unscale() * fitted["node_scale"],
+            fitted["frequencies"],
+            fitted["laplacian"] == "normalized",
+            fitted["regularization"],
+        )
+        if fitted["normalize"] == "mean":
+            features *= fitted["row_scale"][0]
+        elif fitted["normalize"] == "unit":
+            features *= unit_scale(squared_row_norms(features), fitted["noise"])[
+                :, None
+            ]
+        return features
+
+
+def _embed_cached(digest: str, job: tuple[Any, ...]) -> solve.Embedding:
+    """Embed; ``digest`` is there for the cache to key on."""
+    result = solve.embed(*job)
+    if job[0].kernel is not None:  # the caller has it, and it may not pickle
+        result.kernel = kernels.Diffusion()
+    return result
