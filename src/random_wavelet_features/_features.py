@@ -302,6 +302,7 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
                 self._unscale(),
                 self._backend(),
                 lower=fitted["spectrum_start"],
+                first=fitted["first_eigenvalue"],
                 guess=self.truncation_error_,
                 seed=fitted["seed"],
             )
@@ -379,6 +380,7 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
             "row_scale": result.row_scale,
             "noise": result.noise,
             "spectrum_start": result.spectrum_start,
+            "first_eigenvalue": result.first_eigenvalue,
             "seed": settings.seed,
         }
         return rows

@@ -16,20 +16,26 @@ from .orthogonalize import Basis, orthonormalize
 from .planning import next_filter
 from .precision import ERROR_FLOOR, is_single_enough, rounding_error
 from .sizing import Settings, expected_rank, survey_for
+from .survey import sharpen
 from .target import Target, heights
 
 MAX_PASSES = 60
 
 # Plan for this much of the allowed excess: a second pass costs more than the margin.
 _PLANNING_GOAL = 0.4
-# The most that one pass may favour the lowest point, for each precision.
-_MAX_GROWTH = {FLOAT32: 2e4, FLOAT64: 1e10}
-# Later passes start from separated vectors, and can take up to this much more.
-_MAX_EXTRA_GROWTH = 1e3
+# The most that a first pass may favour the lowest point, for each precision.
+_FIRST_GROWTH = {FLOAT32: 2e4, FLOAT64: 1e10}
+# Later passes start from separated vectors. They are sized from the last one, to leave
+# this much rounding in the wanted vectors, within these multiples of the first growth.
+_ROUNDING_GOAL = {FLOAT32: 1e-4, FLOAT64: 1e-7}
+_GROWTH_RANGE = (1e-3, 1e3)
 # The square of this, times float64's rounding, still leaves four digits.
 _MAX_CONDITION = 1e6
 # With a kernel filter the basis itself must be orthonormal to near rounding.
 _MAX_FINAL_CONDITION = 1e2
+# After a second pass the counts are kept at least as sharp as the filter. Otherwise a
+# repeated eigenvalue at the cut looks like a band that is yet to be filtered out.
+_SHARPNESS = 2
 # An automatic rank that outgrows the block starts again this much larger, at least.
 _RANK_GROWTH = 1.4
 
@@ -78,6 +84,7 @@ class Adaptive(Method):
         self._filters: list[JacobiFilter] = []
         self._verdict: Verdict | None = None
         self._goal, self._restart = _PLANNING_GOAL, False
+        self._max_growth = _FIRST_GROWTH[self.precision]
         # The basis is p(L) G times mixing * exp(log_scale).
         self._mixing: Array | None = None
         self._log_scale = 0.0
@@ -101,17 +108,16 @@ class Adaptive(Method):
         if not fixed and self._verdict is not None:
             if self._verdict.excess <= 1 or len(self._filters) >= MAX_PASSES:
                 return None
-        log_growth = self._model.log_gain(self._filters)[0] / 2
-        extra = math.exp(min(max(log_growth, 0) / 2, math.log(_MAX_EXTRA_GROWTH)))
         chosen = next_filter(
             self._model,
             self._filters,
             self._goal,
-            _MAX_GROWTH[self.precision] * extra,
+            self._max_growth,
             remaining,
             spend_all=bool(fixed),
         )
         self._filters.append(chosen)
+        self._growth = self._model.growth(chosen)
         return chosen.polynomial()
 
     def orthonormalize(self, block: Block) -> Basis:
@@ -123,7 +129,8 @@ class Adaptive(Method):
             if not self._trust_lanczos and self.precision == FLOAT64:
                 raise
             self._trust_lanczos, self._needs_double, self._restart = False, True, True
-            return Basis(block, *[np.empty(0)] * 4)
+            nothing = np.empty(0)
+            return Basis(block, nothing, nothing, nothing, np.inf, nothing)
         points, survey = basis.values, self._survey
         if points[-1] > survey.upper and survey.upper < self.operator.upper:
             self._trust_lanczos, self._restart = False, True
@@ -142,9 +149,15 @@ class Adaptive(Method):
         ):
             self._needs_double = self._restart = True
         else:
+            degree = _SHARPNESS * self._range_degree()
+            if len(self._filters) > 1 and degree > 2 * survey.density.degree:
+                seed, n_threads = self._settings.seed, self._backend.n_threads
+                self._survey = sharpen(survey, degree, seed, n_threads)
+                ritz_model = self._model_of(points)
             self._verdict = self._measure(ritz_model, basis)
             if self._verdict.excess > 1 or self._settings.degree:
                 self._correct_model(points, self._verdict)
+                self._correct_growth(basis.sensitivity[: self._rank + 1].max())
         return basis
 
     def kernel_filter(self) -> Polynomial | None:
@@ -220,7 +233,7 @@ class Adaptive(Method):
         log_amplitudes = np.log(squares + np.finfo(FLOAT64).tiny) + 2 * self._log_scale
         # Rounding in the block, and in a Gram matrix that squares its condition.
         unit = 2 * np.finfo(self.precision).eps
-        unit += np.finfo(FLOAT64).eps * basis.sensitivity.max()
+        unit += np.finfo(FLOAT64).eps * basis.condition
         return model.measure(
             model.log_gain(self._filters), log_amplitudes, unit * basis.sensitivity
         )
@@ -228,10 +241,16 @@ class Adaptive(Method):
     def _correct_model(self, points: Array, verdict: Verdict) -> None:
         """Hold the counts' estimates to what the Ritz values, upper bounds, allow."""
         lowest = np.full(len(points), -np.inf)
-        lowest[: len(verdict.bias)] = points[: len(verdict.bias)] - 2 * verdict.bias
+        lowest[: len(verdict.bias)] = points[: len(verdict.bias)] - verdict.bias
         lowest = np.maximum.accumulate(lowest)
         estimates = np.clip(self._survey.lowest(self.width), lowest, points)
         self._model = self._model_of(estimates)
         # If the model thinks better of the basis than the test, aim lower by as much.
         predicted = self._model.predict(self._model.log_gain(self._filters)).excess
         self._goal = _PLANNING_GOAL * min(predicted / max(verdict.excess, 1), 1)
+
+    def _correct_growth(self, sensitivity: float) -> None:
+        rounding = sensitivity * float(np.finfo(self.precision).eps)
+        growth = self._growth * _ROUNDING_GOAL[self.precision] / rounding
+        low, high = (_FIRST_GROWTH[self.precision] * end for end in _GROWTH_RANGE)
+        self._max_growth = min(max(growth, low), high)

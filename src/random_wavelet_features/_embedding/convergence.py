@@ -23,16 +23,19 @@ from .._support.types import Array
 from .survey import Survey
 
 # The promise is error <= 1.1 optimum + floor, and trace share >= 0.99. The error is
-# about optimum + coupling^2 / (optimum - shortfall), which these keep below 1.07.
-_MAX_COUPLING = 0.22
-_MAX_SHORTFALL = 0.25
-_MAX_TRACE_DEFICIT = 0.005
-_MAX_MISSED = 1.05
+# about optimum + coupling^2 / (optimum - shortfall). These limits keep a factor of five
+# in hand, for spectra whose repeated eigenvalues the blurred counts misplace.
+_MAX_COUPLING = 0.13
+_MAX_SHORTFALL = 0.1
+_MAX_TRACE_DEFICIT = 0.002
+_MAX_MISSED = 1.06
 # How well h(lambda_K+1) and lambda_K are known: the automatic choices rest on them.
-_MAX_TRUNCATION_BIAS = 0.08
-_MAX_CUTOFF_BIAS = 0.03
+_MAX_TRUNCATION_BIAS = 0.05
+_MAX_CUTOFF_BIAS = 0.02
 _NEGLIGIBLE_CUTOFF = 1e-4
 
+# Beyond this factor, a surplus of noise is rounding rather than a miscounted tail.
+_MAX_RECOUNT = 8.0
 _TAIL_CELLS = 256
 _GUARD_CELLS = 48
 
@@ -117,6 +120,12 @@ class Model:
         points = np.append(self.nodes, self._guard)
         return sum((each.log_square(points) for each in filters), np.zeros(len(points)))
 
+    def growth(self, candidate: JacobiFilter) -> float:
+        """Return how much a filter favours the lowest point over those near the cut."""
+        lowest = float(candidate.log_square(self.points[:1])[0])
+        near_cut = candidate.log_square(self.points[self.rank :]).max()
+        return float(np.exp(min((lowest - min(near_cut, 0)) / 2, 700)))
+
     def predict(self, log_gain: Array) -> Verdict:
         """Judge a filter that has not been applied yet."""
         gains = log_gain[: len(self.nodes)]
@@ -137,6 +146,13 @@ class Model:
         """Judge Ritz vectors from their ``log |t|^2`` and their relative rounding."""
         log_noise = -float(special.logsumexp(log_amplitudes))
         spread = self._spread(log_gain, log_noise)
+        # The shares must add up to m. If they fall short, the tail is heavier than
+        # the counts say: repeated eigenvalues may sit on a peak of the filter.
+        shares = self._masses * special.expit(log_gain[: len(self.nodes)] - log_noise)
+        width = len(self.points)
+        counted = max(shares[width:].sum(), np.finfo(np.float64).eps)
+        heavier = np.clip((width - shares[:width].sum()) / counted, 1, _MAX_RECOUNT)
+        spread[width - self.rank :] *= heavier
         wanted = slice(self.rank + 1)
         leaks = np.minimum(np.exp(log_amplitudes[wanted] + log_noise) * spread.sum(), 1)
         return self._judge(log_gain, log_noise, leaks, spread, rounding[wanted])
@@ -174,15 +190,17 @@ class Model:
         coupling = couplings.max() + couplings.sum() / max(n_directions, 4)
 
         # Whatever the counts say, no eigenvector that matters can be far outside.
-        outside = special.expit(log_noise - log_gain[len(self.nodes) :])
-        missed = (self._guard_heights * outside).max()
+        # A share s of it may be, if s h(x) is no more than the optimum: compare odds.
+        tolerated = _MAX_MISSED * optimum + floor
+        odds = np.exp(np.minimum(log_noise - log_gain[len(self.nodes) :], 100))
+        missed = (odds * (self._guard_heights / tolerated - 1)).max()
 
         trace = max(heights[:rank].sum(), 1.0)
         kernel_excess = max(
             coupling / (_MAX_COUPLING * optimum + floor) ** 2,
             shortfall[:rank].max() / (_MAX_SHORTFALL * optimum + floor),
             shortfall[:rank].sum() / (_MAX_TRACE_DEFICIT * trace),
-            _above_one(missed / (_MAX_MISSED * optimum + floor)),
+            missed,
         )
         cutoff_slack = _MAX_CUTOFF_BIAS * (points[rank - 1] - self.lower)
         cutoff_slack += _NEGLIGIBLE_CUTOFF * (self.upper - self.lower)
@@ -192,8 +210,3 @@ class Model:
             bias[rank - 1] / cutoff_slack,
         )
         return Verdict(float(kernel_excess), float(excess), bias)
-
-
-def _above_one(ratio: float) -> float:
-    """Return 0 for a test that is passed: it has no margin to improve on."""
-    return ratio if ratio > 1 else 0.0

@@ -146,7 +146,7 @@ class Moments:
         self._n_threads = n_threads
         # Rounding the matrix moves eigenvalues at the ends just outside the interval.
         slack = 2 * float(np.finfo(dtype).eps) * upper
-        self._interval = (operator.lower - slack, upper + slack)
+        self._interval = (operator.lower - operator.rounding(dtype), upper + slack)
 
         def draw(columns: slice) -> tuple[Array, Array]:
             panel = new_panel(operator.n_nodes, dtype)
@@ -207,3 +207,10 @@ class Moments:
         lower, upper = self._interval
         share = min(max((point - lower) / (upper - lower), 0), 1)
         return float(2 * self.degree * np.arcsin(np.sqrt(share)))
+
+    def point_at(self, resolution: float) -> float:
+        """Invert `resolution`."""
+        lower, upper = self._interval
+        return float(
+            lower + (upper - lower) * np.sin(resolution / self.degree / 2) ** 2
+        )

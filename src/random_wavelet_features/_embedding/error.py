@@ -25,11 +25,14 @@ from .target import heights
 
 # The series of h is held to this share of the error being measured.
 _SERIES_SHARE = 0.01
-# Errors are first assumed to be this large at least, and never resolved below the next.
-_FIRST_GUESS = 1e-4
-_FINEST_SERIES = 1e-14
+# The finest series asked for; and a coarse one, to try when h has a kink.
+_FINEST_SERIES = 1e-13
+_COARSE_SERIES = 1e-5
 # Above this degree the resolvent is tried; an h with a jump is smoothed to it.
-_HIGH_DEGREE = 4000
+_HIGH_DEGREE = 3000
+_N_SHIFTS = 5
+# A sparse solve costs about as much as this many products.
+_SOLVE_COST = 20
 _MAX_LANCZOS_STEPS = 40
 _SETTLED = 2e-3
 
@@ -42,49 +45,47 @@ def estimate_error(
     backend: Backend,
     *,
     lower: float,
+    first: float | None,
     guess: float,
     seed: int,
 ) -> float:
     """Return the relative spectral error of ``row_factors[:, None] * features``.
 
-    No eigenvalue may lie far below ``lower``. ``guess`` is the expected error.
+    No eigenvalue may lie far below ``lower``; ``first`` is the lowest, if it is known.
+    ``guess`` is the expected error.
     """
     plain = LaplacianOperator(laplacian)
     # In units of h(lower), so that squares neither underflow nor overflow.
     unit = float(heights(kernel, np.array([lower]))[0])
-    factors = row_factors / math.sqrt(unit)
+    factors = row_factors[:, None] / math.sqrt(unit)
 
     def h(eigenvalues: Array) -> Array:
         return heights(kernel, eigenvalues) / unit
 
-    tol = _SERIES_SHARE * max(guess, _FIRST_GUESS)
+    def residual(operator: Operator, series: ChebyshevSeries, signals: Array) -> Array:
+        inner = sum(backend.map_rows(_inner_products, features, signals * factors))
+        outer = backend.map_rows(partial(_combinations, inner), features)
+        return _apply(operator, series, signals) - np.concatenate(outer) * factors
+
+    tol = max(_SERIES_SHARE * guess, _FINEST_SERIES)
     while True:
         operator, series = _expand(h, plain, lower, tol)
-        apply_kernel = partial(_apply, operator, series)
-
-        def apply_error(signals: Array, apply_kernel: Any = apply_kernel) -> Array:
-            scaled = signals * factors[:, None]
-            inner = sum(backend.map_rows(_inner_products, features, scaled))
-            outer = backend.map_rows(partial(_combinations, inner), features)
-            return apply_kernel(signals) - np.concatenate(outer) * factors[:, None]
-
-        error = _spectral_norm(apply_error, laplacian.n_nodes, seed)
-        size = 1.0
-        if not len(laplacian.null_components):
-            size = _spectral_norm(apply_kernel, laplacian.n_nodes, seed)
+        error = _spectral_norm(partial(residual, operator, series), plain.n_nodes, seed)
         needed = max(_SERIES_SHARE * error, _FINEST_SERIES)
-        if min(tol, series.error) <= 2 * needed and series.error <= 2 * max(
-            tol, needed
-        ):
-            return error / size
-        if series.error > 2 * tol:
-            warn(
-                f"No polynomial of degree up to {MAX_DEGREE:,} follows h closely enough "
-                "to measure the error: h has a jump or a kink, or sigma is too large. "
-                "The estimate is for a smoothed h, and may be too high."
-            )
-            return error / size
+        if series.error <= 2 * needed or series.error > 2 * tol:
+            break
         tol = needed / 4
+    if series.error > max(5 * needed, 100 * _FINEST_SERIES):
+        warn(
+            f"No polynomial of degree up to {MAX_DEGREE:,} follows h closely enough to "
+            "measure the error: h has a jump or a kink, or sigma is too large. The "
+            "estimate is for a smoothed h, and may be too high."
+        )
+    if first is not None:
+        return error / float(h(np.array([first]))[0])
+    return error / _spectral_norm(
+        partial(_apply, operator, series), plain.n_nodes, seed
+    )
 
 
 def _inner_products(rows: Array, signals: Array) -> Array:
@@ -116,12 +117,18 @@ def _expand(
     if series.degree > _HIGH_DEGREE and fill_bound(laplacian) <= MAX_FILL:
         eigenvalues, values = sample(h, lower, laplacian.upper)
         knee = eigenvalues[max(np.count_nonzero(values > 0.1) - 1, 1)]
-        resolvent = ResolventOperator(laplacian, knee - laplacian.lower)
-        rational = series_on(resolvent)
-        if rational.degree <= _HIGH_DEGREE:
+        shifts = np.geomspace(knee - laplacian.lower, laplacian.upper, _N_SHIFTS)
+        candidates = [ResolventOperator(laplacian, shift) for shift in shifts[:-1]]
+        resolvent, rational = min(
+            ((each, series_on(each)) for each in candidates),
+            key=lambda pair: pair[1].degree,
+        )
+        if _SOLVE_COST * rational.degree < series.degree:
             return resolvent, rational
     if series.degree < MAX_DEGREE:
         return plain, series
+    if tol < _COARSE_SERIES:
+        return _expand(h, plain, lower, _COARSE_SERIES)
     damped = series.coefficients[: _HIGH_DEGREE + 1] * jackson_factors(_HIGH_DEGREE)
     return plain, ChebyshevSeries(damped, series.lower, series.upper, error=1.0)
 

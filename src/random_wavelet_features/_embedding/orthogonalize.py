@@ -29,7 +29,9 @@ class Basis:
     mixing : ndarray
         The basis as a combination of the columns passed in.
     sensitivity : ndarray
-        For each vector, the factor by which it magnifies rounding in ``block``.
+        For each vector, the factor by which it magnifies rounding in those columns.
+    condition : float
+        The largest such factor for ``block``, whose Gram matrix squares it.
     values : ndarray
         The Ritz values, ascending, if the vectors are Ritz vectors.
     """
@@ -38,6 +40,7 @@ class Basis:
     rotation: Array
     mixing: Array
     sensitivity: Array
+    condition: float
     values: Array
 
 
@@ -56,6 +59,8 @@ def orthonormalize(block: Block, max_condition: float, *, ritz: bool) -> Basis:
         if not is_shifted and _column_norms(inverse).max() <= max_condition:
             break
         step = inverse / norms[:, None]
+        if applied is None:
+            first_norms = norms
         block = block.multiply(step)
         applied = step if applied is None else applied @ step
     else:
@@ -74,8 +79,12 @@ def orthonormalize(block: Block, max_condition: float, *, ritz: bool) -> Basis:
         values, vectors = linalg.eigh(reduced, driver="evd", overwrite_a=True)
         inverse = blas.dtrmm(1.0, inverse, vectors, overwrite_b=True)
     rotation = inverse / norms[:, None]
-    mixing = rotation if applied is None else applied @ rotation
-    return Basis(block, rotation, mixing, _column_norms(inverse), values)
+    mixing, sensitivity = rotation, _column_norms(inverse)
+    condition = float(sensitivity.max())
+    if applied is not None:
+        mixing = applied @ rotation
+        sensitivity = _column_norms(first_norms[:, None] * mixing)
+    return Basis(block, rotation, mixing, sensitivity, condition, values)
 
 
 def _column_norms(matrix: Array) -> Array:

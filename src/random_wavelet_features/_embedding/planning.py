@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from .._filtering.polynomials import JacobiFilter
 from .convergence import Model
@@ -17,6 +18,8 @@ _MIN_GAP = 1e-12
 _DEGREE_PRECISION = 1.03
 # Filters are modelled up to this growth, where float64 still holds their square.
 _MODELLED_GROWTH = 1e120
+# Where the search for a degree starts.
+_TYPICAL_GROWTH = 1e3
 
 
 def next_filter(
@@ -36,30 +39,34 @@ def next_filter(
     """
     so_far = model.log_gain(applied)
 
-    def affordable(cut: float, growth: float) -> int:
+    def affordable(cut: float) -> int:
         def overgrows(degree: int) -> bool:
-            gain = JacobiFilter(cut, model.upper, degree).log_square(model.points[:1])
-            return bool(gain[0] > 2 * math.log(growth))
+            return model.growth(JacobiFilter(cut, model.upper, degree)) > max_growth
 
         return max(_least(overgrows, max_degree + 1) - 1, 1)
 
-    def suffices(cut: float, degree: int) -> bool:
+    def excess(cut: float, degree: int) -> float:
         gain = model.log_gain([JacobiFilter(cut, model.upper, degree)])
-        return model.predict(so_far + gain).excess <= goal
+        return model.predict(so_far + gain).excess
+
+    def suffices(cut: float, degree: int) -> bool:
+        return excess(cut, degree) <= goal
 
     cuts = _candidate_cuts(model)
-    best_cut, best_degree = cuts[0], max_degree + 1
+    best_cut, best_degree = None, max_degree + 1
     for cut in cuts:
         ceiling = int((best_degree - 1) / _DEGREE_PRECISION)
         ceiling = min(ceiling, _rough_degree(model, cut, _MODELLED_GROWTH))
-        if ceiling < 1 or (best_degree <= max_degree and not suffices(cut, ceiling)):
+        if ceiling < 1 or (best_cut is not None and not suffices(cut, ceiling)):
             continue
-        start = min(_rough_degree(model, cut, 1e3), ceiling)
-        degree = _least(lambda d, cut=cut: suffices(cut, d), ceiling + 1, start)  # type: ignore[misc]
+        start = min(_rough_degree(model, cut, _TYPICAL_GROWTH), ceiling)
+        degree = _least(partial(suffices, cut), ceiling + 1, start)
         if degree <= ceiling:
             best_cut, best_degree = cut, degree
+    if best_cut is None:  # no one filter will do: take the longest stride
+        best_cut = min(cuts, key=lambda cut: excess(cut, affordable(cut)))
 
-    degree = affordable(best_cut, max_growth)
+    degree = affordable(best_cut)
     if not spend_all:
         degree = min(degree, best_degree)
     return JacobiFilter(best_cut, model.upper, degree)

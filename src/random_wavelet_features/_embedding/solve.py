@@ -40,6 +40,7 @@ class Embedding:
     degree: tuple[int, int]
     truncation_error: float
     spectrum_start: float  # no eigenvalue lies far below it
+    first_eigenvalue: float | None  # if it is known
     row_scale: Array | None
     noise: float
     warnings: list[tuple[str, type[Warning]]]
@@ -82,9 +83,10 @@ def embed(
         if rank < laplacian.n_nodes:
             top, left_out = heights(solution.kernel, spectrum.eigenvalue([1, rank + 1]))
             truncation_error = float(left_out / top) if top else 1.0
-        start = laplacian.lower
-        if method == "adaptive" and solution.converged:
+        start, known_first = laplacian.lower, None
+        if len(laplacian.null_components) or (method != "paper" and solution.converged):
             start = max(start, first - 0.01 * (cutoff - first) - 1e-9 * laplacian.upper)
+            known_first = first
         warnings = _describe_truncation(target, rank, truncation_error)
 
         with progress.stage("scaling features"):
@@ -100,6 +102,7 @@ def embed(
                         np.ones(laplacian.n_nodes),
                         backend,
                         lower=start,
+                        first=known_first,
                         guess=truncation_error,
                         seed=settings.seed,
                     )
@@ -127,6 +130,7 @@ def embed(
         solution.degree,
         truncation_error,
         start,
+        known_first,
         scale,
         noise,
         warnings,

@@ -109,12 +109,15 @@ def survey_spectrum(
             degree = min(int(degree * growth), limit)
             continue
 
+        # Inside the blur, only an upper estimate of the eigenvalue can be had.
+        point = max(point, moments.point_at(_RESOLVED / 2))
         eigenvalue = float(survey.operator.eigenvalues(point))
         shift = eigenvalue - laplacian.lower
         if is_flat_below(eigenvalue) or shift < _SMALLEST_SHIFT * laplacian.upper:
             return survey
         if survey.operator is not operator or fill_bound(laplacian) <= MAX_FILL:
-            moments = start(ResolventOperator(laplacian, shift), 1.0, FLOAT64)
+            resolvent = ResolventOperator(laplacian, shift)
+            moments = start(resolvent, resolvent.upper, FLOAT64)
             degree, limit = _FIRST_DEGREE, _RESOLVENT_DEGREE
         else:
             moments = start(operator, moments.upper, FLOAT64)
@@ -219,6 +222,21 @@ def spectral_density(
                 first_degree=_DEFAULT_DEGREE,
             ).spectrum()
         return survey_at_degree(operator, degree, seed, n_threads).spectrum()
+
+
+def sharpen(survey: Survey, degree: int, seed: int, n_threads: int) -> Survey:
+    """Count again at a higher degree."""
+    moments = Moments(
+        survey.operator,
+        survey.upper,
+        FLOAT64,
+        n_probes=_N_PROBES // 2,
+        seed=seed,
+        n_threads=n_threads,
+    )
+    if not moments.extend(degree):
+        return survey
+    return Survey(survey.operator, survey.upper, moments.density())
 
 
 def survey_at_degree(

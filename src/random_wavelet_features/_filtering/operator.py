@@ -68,6 +68,10 @@ class Operator(ABC):
         """The row of each node."""
         return inverse_order(self.order)
 
+    def rounding(self, dtype: DType) -> float:
+        """Return how far rounding can move the lowest point."""
+        return 2 * float(np.finfo(dtype).eps) * self.upper
+
     @abstractmethod
     def eigenvalues(self, points: Array) -> Array:
         """Return the Laplacian's eigenvalues that correspond to ``points``."""

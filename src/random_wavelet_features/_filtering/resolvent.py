@@ -7,6 +7,7 @@ Low-degree polynomials of it then do what would take degree ``sqrt(upper / shift
 """
 
 import threading
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy.sparse.linalg import splu
 
 from .._graph.laplacian import Laplacian
 from .._support.threads import stop_if_cancelled
-from .._support.types import Array
+from .._support.types import Array, DType
 from .operator import _NO_DOTS, Operator
 from .ordering import inverse_order
 from .panels import slices
@@ -46,19 +47,26 @@ class ResolventOperator(Operator):
     def __init__(self, laplacian: Laplacian, shift: float) -> None:
         self.laplacian, self.shift = laplacian, shift
         self.order = np.arange(self.n_nodes)
-        self.lower, self.upper = 0.0, 1.0
-        identity = sparse.eye_array(self.n_nodes)
-        shifted = (laplacian.matrix() - laplacian.lower * identity) / shift + identity
-        self._factors = splu(
-            sparse.csc_array(shifted),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.0,
-            options={"SymmetricMode": True},
-        )
+        self.lower, self.upper = 0.0, float(self.points(np.array(laplacian.upper)))
         self._lock = threading.Lock()  # SciPy does not promise concurrent solves
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.laplacian, self.shift)
+
+    @cached_property
+    def _factors(self) -> Any:
+        identity = sparse.eye_array(self.n_nodes)
+        above = self.laplacian.matrix() - self.laplacian.lower * identity
+        return splu(
+            sparse.csc_array(above / self.shift + identity),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            options={"SymmetricMode": True},
+        )
+
+    def rounding(self, dtype: DType) -> float:
+        """Return how far rounding can move the lowest point."""
+        return super().rounding(dtype) * (1 + self.laplacian.upper / self.shift)
 
     def eigenvalues(self, points: Array) -> Array:
         """Return the Laplacian's eigenvalues that correspond to ``points``."""
