@@ -11,8 +11,8 @@ import numba
 import numpy as np
 
 from .._support.types import Array
-from .lanes import load, multiply, multiply_add, splat, store, total
-from .ordering import CHUNK_ROWS
+from .lanes import load, multiply, multiply_add, prefetch, splat, store, total
+from .ordering import CHUNK_ROWS, LOOKAHEAD
 
 
 def _compile(function: Callable[..., None]) -> Any:
@@ -34,6 +34,7 @@ def _add_neighbors(
 ) -> Any:
     for entry in range(start, stop):
         position = np.uint64(entry)  # unsigned, so that numba adds no wraparound test
+        prefetch(panels, first_line + indices[position + np.uint64(LOOKAHEAD)])
         neighbor = load(panels, first_line + indices[position])
         result = multiply_add(splat(panels, values[position]), neighbor, result)
     return result

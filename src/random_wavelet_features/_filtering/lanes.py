@@ -67,6 +67,25 @@ def load(typing_context: Any, array: Any, line: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing_context: Any, array: Any, line: Any) -> Any:
+    """Start loading cache line number ``line``, without waiting for it."""
+    lanes = Lanes(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer, _ = _address(context, builder, signature, args, lanes.count)
+        pointer = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+        for_reading, in_all_caches, as_data = (
+            ir.Constant(_INT32, n) for n in (0, 3, 1)
+        )
+        builder.call(hint, [pointer, for_reading, in_all_caches, as_data])
+        return context.get_dummy_value()
+
+    return types.void(array, line), generate
+
+
+@intrinsic
 def store(typing_context: Any, array: Any, group: Any, lanes: Any) -> Any:
     """Write ``lanes`` over group number ``group`` of an array at least as precise."""
 

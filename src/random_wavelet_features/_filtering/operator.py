@@ -14,7 +14,7 @@ from .._support.messages import warn
 from .._support.threads import stop_if_cancelled
 from .._support.types import FLOAT64, Array, DType
 from . import reference
-from .ordering import CHUNK_ROWS, banded_order, chunk_reach, inverse_order
+from .ordering import CHUNK_ROWS, LOOKAHEAD, banded_order, chunk_reach, inverse_order
 from .panels import CACHE_LINE, new_panel, slices
 from .polynomials import Polynomial
 
@@ -205,7 +205,7 @@ class LaplacianOperator(Operator):
         laplacian, adjacency = self.laplacian, self.laplacian.adjacency
         indptr = np.zeros(self.n_nodes + 1, dtype=adjacency.indptr.dtype)
         np.cumsum(np.diff(adjacency.indptr)[self.order], out=indptr[1:])
-        indices = np.empty(adjacency.nnz, dtype=np.int32)
+        indices = np.zeros(adjacency.nnz + LOOKAHEAD, dtype=np.int32)
         values = np.empty(adjacency.nnz, dtype=dtype)
         for span in slices(self.n_nodes, _SETUP_ROWS):
             nodes = self.order[span]

@@ -3,12 +3,27 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._support.types import Array
 
 # Rows that the wavefront advances at a time: 16 kB of each panel.
 CHUNK_ROWS = 256
+# The step asks for a neighbour's values this many entries before it needs them, which
+# hides the memory's latency where no order is banded. Index arrays are padded to match.
+LOOKAHEAD = 64
+# SciPy sorts each node's neighbours by insertion, so larger hubs are not expanded.
+_HUB_DEGREE = 10_000
+
+
+def cuthill_mckee(adjacency: Any) -> Array:
+    """Return the reverse Cuthill-McKee order, in linear time even around hubs."""
+    is_hub = np.diff(adjacency.indptr) > _HUB_DEGREE
+    if is_hub.any():
+        adjacency = sparse.csr_array(sparse.diags_array(1.0 - is_hub) @ adjacency)
+        adjacency.eliminate_zeros()
+    return reverse_cuthill_mckee(adjacency, symmetric_mode=True)
 
 
 def banded_order(adjacency: Any) -> Array:
@@ -17,7 +32,7 @@ def banded_order(adjacency: Any) -> Array:
     Within each chunk rows are sorted by length, so that the processor predicts where
     the loop over a row ends.
     """
-    order = reverse_cuthill_mckee(adjacency, symmetric_mode=True)
+    order = cuthill_mckee(adjacency)
     n_nodes = len(order)
     longest = np.iinfo(np.uint8).max  # one byte, for which NumPy has a radix sort
     lengths = np.full(-(-n_nodes // CHUNK_ROWS) * CHUNK_ROWS, longest, dtype=np.uint8)

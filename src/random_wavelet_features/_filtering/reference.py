@@ -49,7 +49,8 @@ def sweep(
     dots: Array,
 ) -> None:
     """Take ``steps`` with the Laplacian whose diagonal and CSR remainder are given."""
-    matrix = sparse.csr_array((values, indices, indptr), shape=(len(diagonal),) * 2)
+    parts = (values, indices[: len(values)], indptr)
+    matrix = sparse.csr_array(parts, shape=(len(diagonal),) * 2)
 
     def multiply(panel: Array) -> Array:
         return matrix @ panel + diagonal[:, None] * panel

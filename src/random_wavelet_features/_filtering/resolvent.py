@@ -12,14 +12,13 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from .._graph.laplacian import Laplacian
 from .._support.threads import stop_if_cancelled
 from .._support.types import Array, DType
 from .operator import _NO_DOTS, Operator
-from .ordering import inverse_order
+from .ordering import cuthill_mckee, inverse_order
 from .panels import slices
 from .reference import run_steps
 
@@ -34,7 +33,7 @@ def fill_bound(laplacian: Laplacian) -> float:
     # Leaves and chains are eliminated for free; at most two nodes a cycle remain.
     n_cycles = adjacency.nnz / 2 - n_nodes + laplacian.components.max() + 1
     by_cycles = 3 * n_nodes + 2 * max(n_cycles, 0) ** 2
-    position = inverse_order(reverse_cuthill_mckee(adjacency, symmetric_mode=True))
+    position = inverse_order(cuthill_mckee(adjacency))
     filled = np.flatnonzero(np.diff(adjacency.indptr))
     first = np.minimum.reduceat(position[adjacency.indices], adjacency.indptr[filled])
     envelope = n_nodes + np.maximum(position[filled] - first, 0).sum(dtype=np.float64)
