@@ -4,9 +4,8 @@ from typing import Any, ClassVar, Self
 
 import joblib
 import numpy as np
-from scipy import sparse
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
-from sklearn.utils.validation import check_is_fitted, check_memory, validate_data
+from sklearn.utils.validation import check_is_fitted, check_memory
 
 from . import kernels
 from ._base import GraphTransformer
@@ -22,7 +21,6 @@ from ._filtering.functions import sample
 from ._filtering.polynomials import check_degree
 from ._graph.graph import Graph, as_graph
 from ._graph.laplacian import Laplacian
-from ._graph.rows import find_equal_rows
 from ._inputs import Fitted, read_fit_input, read_transform_input
 from ._support import parameters, storage
 from ._support.messages import warn
@@ -427,6 +425,10 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         memory = check_memory(str(self.memory) if is_path else self.memory)
         digest = joblib.hash((__version__, graph._digest, sorted(key.items())))
         return memory.cache(_embed_cached, ignore=["job"])(digest, job)
+
+    def _similarities(self, row: int) -> Array:
+        """Return one node's dot product with every node."""
+        return np.asarray(self.embedding_ @ np.asarray(self.embedding_[row]))
 
     def _unscale(self) -> Array:
         """Return the factors that undo ``normalize``."""

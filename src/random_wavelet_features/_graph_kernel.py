@@ -17,7 +17,7 @@ from ._graph.laplacian import Laplacian
 from ._support import parameters, storage
 from ._support.messages import warn
 from ._support.threads import thread_count
-from ._support.types import Array, SpectralFunction
+from ._support.types import FLOAT64, Array, SpectralFunction
 
 # A diagonal entry within this factor of the series' error is too noisy to divide by.
 _NOISE_MARGIN = 1e3
@@ -187,6 +187,13 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         elif self.normalize == "unit":
             scale = self._unit(blocks.diagonal(columns))
         self._fitted["scale"] = scale
+
+    def _similarities(self, row: int) -> Array:
+        """Return one node's column of the kernel, with no scaling but a common one."""
+        every, one = np.arange(self._graph.n_nodes), np.array([row])
+        column = self._blocks(self._laplacian()).block(every, one, FLOAT64)[:, 0]
+        is_scaled = self._fitted["normalize"] == "mean"
+        return column * self._fitted["scale"] if is_scaled else column
 
     def _laplacian(self) -> Laplacian:
         kind, tau = self._fitted["laplacian"], self._fitted["regularization"]

@@ -97,9 +97,8 @@ def _combinations(coefficients: Array, rows: Array) -> Array:
 
 
 def _apply(operator: Operator, series: ChebyshevSeries, signals: Array) -> Array:
-    panel = new_panel(operator.n_nodes, FLOAT64)
-    signals.take(operator.order, axis=0, out=panel, mode="clip")
-    return operator.apply(series.polynomial(), panel).take(operator.position, axis=0)
+    panel = operator.apply(series.polynomial(), operator.to_panel(signals, FLOAT64))
+    return operator.from_panel(panel, signals.shape[1])
 
 
 def _expand(

@@ -186,12 +186,18 @@ class LocalBackend:
         self.n_threads = n_threads
 
     def require_memory(
-        self, n_nodes: int, width: int, work: DType, rank: int, dtype: DType
+        self,
+        n_nodes: int,
+        width: int,
+        work: DType,
+        rank: int,
+        dtype: DType,
+        n_blocks: int = 1,
     ) -> None:
         """Refuse a block and features that would not fit."""
         features = n_nodes * rank * dtype.itemsize
         # The block is freed before fit_transform copies the features.
-        tall = features + max(n_nodes * width * work.itemsize, features)
+        tall = features + max(n_blocks * n_nodes * width * work.itemsize, features)
         require_memory(
             tall
             + small_problem_bytes(width)

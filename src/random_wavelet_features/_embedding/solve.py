@@ -91,6 +91,7 @@ def embed(
 
         with progress.stage("scaling features"):
             features = weigh_columns(solution.directions, solution.weights, backend)
+            solution.directions = None  # on a cluster, this frees them
         if solution.problems:
             summary = "The embedding is inaccurate"
             if not solution.converged:

@@ -15,7 +15,7 @@ from .._support.threads import map_tasks, thread_count
 from .._support.types import FLOAT32, Array, DType, SpectralFunction
 from .functions import Vectorized
 from .operator import LaplacianOperator, Operator
-from .panels import CACHE_LINE, PANELS_PER_THREAD, new_panel, panel_width, slices
+from .panels import CACHE_LINE, PANELS_PER_THREAD, panel_width, slices
 from .polynomials import MAX_DEGREE, ChebyshevSeries, chebyshev_series, check_degree
 
 _RULES = {
@@ -165,10 +165,10 @@ class _Filter(LinearOperator):
         def filter_columns(columns: slice) -> None:
             part = signals[:, columns]
             part = part.toarray() if sparse.issparse(part) else part
-            panel = new_panel(operator.n_nodes, self.dtype)
-            panel[operator.position, : part.shape[1]] = part
-            panel = operator.apply(self._polynomial, panel)
-            result[operator.order, columns] = panel[:, : part.shape[1]]
+            panel = operator.apply(
+                self._polynomial, operator.to_panel(part, self.dtype)
+            )
+            result[:, columns] = operator.from_panel(panel, part.shape[1])
 
         groups = slices(signals.shape[1], panel_width(self.dtype))
         map_tasks(filter_columns, groups, n_threads)

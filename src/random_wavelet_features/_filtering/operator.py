@@ -91,6 +91,19 @@ class Operator(ABC):
     ) -> tuple[Array, Array]:
         """Run `reference.run_steps` in place; return the newest two panels."""
 
+    def to_panel(self, columns: Array, dtype: DType) -> Array:
+        """Return up to a panel's width of signals, in node order, as a new panel."""
+        panel = new_panel(self.n_nodes, dtype)
+        if columns.shape == panel.shape and columns.dtype == dtype:
+            columns.take(self.order, axis=0, out=panel, mode="clip")
+        else:
+            panel[self.position, : columns.shape[1]] = columns
+        return panel
+
+    def from_panel(self, panel: Array, width: int) -> Array:
+        """Return a panel's first ``width`` signals, in node order."""
+        return np.ascontiguousarray(panel.take(self.position, axis=0)[:, :width])
+
     def apply(self, polynomial: Polynomial, panel: Array) -> Array:
         """Return the polynomial times ``panel``, which may be overwritten."""
         spare = new_panel(self.n_nodes, panel.dtype)

@@ -1,0 +1,276 @@
+"""The tall block as a Dask array, with its rows in the caller's node order.
+
+Filters see it as panels of columns, and everything else as chunks of rows. Every
+piece descends from the seed and from a copy of the graph that the scheduler holds, so
+Dask can compute again whatever a lost worker took with it.
+"""
+
+import pickle
+import uuid
+from collections.abc import Callable
+from typing import Any, Self
+
+import dask
+import dask.array as da
+import numpy as np
+from scipy import sparse
+
+from .._filtering.operator import Operator
+from .._filtering.panels import (
+    CACHE_LINE,
+    gaussian_panel,
+    new_panel,
+    panel_width,
+    slices,
+)
+from .._filtering.polynomials import Polynomial
+from .._support.cluster import Runner
+from .._support.memory import InsufficientMemoryError, format_bytes, require_memory
+from .._support.progress import Progress
+from .._support.threads import serial_blas
+from .._support.types import FLOAT64, Array, DType
+from .local import LocalBackend, filtering_bytes, small_problem_bytes
+
+# A chunk of rows: large beside Dask's cost for a task, small beside a worker's memory.
+_CHUNK_BYTES = 32 * 2**20
+_MIN_CHUNKS = 4
+# Rows widened to float64 at a time.
+_GRAM_ROWS = 2048
+# Partial Gram matrices added by one task.
+_FAN_IN = 8
+# Panels that a task holds beside those of the recurrence: its input and its output.
+_EXTRA_PANELS = 2
+# Dask pauses a worker at this share of its limit.
+_USABLE_SHARE = 0.8
+# The block and its product with L, and the pieces of one while it is regrouped.
+_LOCAL_COPIES = 3
+
+
+def _row_chunk(n_nodes: int, width: int, dtype: DType) -> int:
+    return max(
+        min(_CHUNK_BYTES // (width * dtype.itemsize), -(-n_nodes // _MIN_CHUNKS)), 1
+    )
+
+
+def _draw_panel(
+    operator: Operator, dtype: DType, seed: int, index: int, width: int
+) -> Array:
+    panel = gaussian_panel(new_panel(operator.n_nodes, dtype), seed, (0, index))
+    return operator.from_panel(panel, width)
+
+
+def _filter_panel(columns: Array, operator: Operator, polynomial: Polynomial) -> Array:
+    panel = operator.apply(polynomial, operator.to_panel(columns, columns.dtype))
+    return operator.from_panel(panel, columns.shape[1])
+
+
+def _multiply_panel(columns: Array, operator: Operator) -> Array:
+    panel = operator.multiply(operator.to_panel(columns, columns.dtype))
+    return operator.from_panel(panel, columns.shape[1])
+
+
+def _inner_products(rows: Array, *others: Array) -> Array:
+    """Return ``rows.T @ rows``, then ``rows.T @ other`` for each other, in float64."""
+    totals = np.zeros((1 + len(others), rows.shape[1], rows.shape[1]))
+    with serial_blas():
+        for span in slices(len(rows), _GRAM_ROWS):
+            left = rows[span].astype(FLOAT64)
+            totals[0] += left.T @ left
+            for total, other in zip(totals[1:], others, strict=True):
+                total += left.T @ other[span].astype(FLOAT64)
+    return totals
+
+
+def _times(rows: Array, right: Array, result_dtype: DType) -> Array:
+    with serial_blas():
+        return (rows @ right).astype(result_dtype, copy=False)
+
+
+def _scaled(rows: Array, factors: Array) -> Array:
+    return np.multiply(rows, factors, out=np.empty_like(rows))
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    with serial_blas():
+        return function(*arguments)
+
+
+def _constant(value: Any) -> Any:
+    """Put a value in the task graph once, without hashing or searching it."""
+    return dask.delayed(value, name=f"constant-{uuid.uuid4().hex}", traverse=False)
+
+
+def _chunks(array: Any) -> list[Any]:
+    # Unoptimised, so that tasks keep the keys under which the array is persisted.
+    return list(array.to_delayed(optimize_graph=False).ravel())
+
+
+def _stack_rows(parts: list[Any], lengths: Any, width: int, dtype: DType) -> Any:
+    return da.concatenate(
+        [
+            da.from_delayed(part, (length, width), dtype)
+            for part, length in zip(parts, lengths, strict=True)
+        ]
+    )
+
+
+class DaskBlock:
+    """A `Block` on Dask."""
+
+    def __init__(self, array: Any, operator: Any, runner: Runner) -> None:
+        self._array, self._operator, self._runner = array, operator, runner
+
+    def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
+        """Return ``p(L) Y``."""
+        filtered = self._map_panels(_filter_panel, _constant(polynomial))
+        (self._array,) = self._runner.persist(filtered)
+        return self
+
+    def gram(self) -> Array:
+        """Return ``Y.T @ Y``."""
+        return self._inner_products()[0]
+
+    def gram_and_projection(self) -> tuple[Array, Array]:
+        """Return ``Y.T @ Y`` and ``Y.T @ (L @ Y)``."""
+        gram, projection = self._inner_products(self._map_panels(_multiply_panel))
+        return gram, projection
+
+    def multiply(self, right: Array) -> Self:
+        """Return ``Y @ right``."""
+        (self._array,) = self._runner.persist(self._times(right, self._array.dtype))
+        return self
+
+    def export(self, right: Array, dtype: DType) -> Any:
+        """Return ``Y @ right``, and free the block."""
+        (features,) = self._runner.persist(self._times(right, dtype))
+        del self._array
+        return features
+
+    def _by_rows(self, array: Any) -> Any:
+        # By tasks, each of which can be recomputed alone; a peer-to-peer shuffle would
+        # start over when a worker is lost.
+        return array.rechunk(
+            (_row_chunk(*array.shape, array.dtype), -1), method="tasks"
+        )
+
+    def _map_panels(self, function: Callable[..., Array], *arguments: Any) -> Any:
+        dtype = self._array.dtype
+        panels = self._array.rechunk((-1, panel_width(dtype)), method="tasks")
+        meta = np.empty((0, 0), dtype)
+        return panels.map_blocks(function, self._operator, *arguments, meta=meta)
+
+    def _times(self, right: Array, dtype: DType) -> Any:
+        rows = self._by_rows(self._array)
+        return rows.map_blocks(
+            _times,
+            _constant(right.astype(rows.dtype)),
+            dtype,
+            chunks=(rows.chunks[0], (right.shape[1],)),
+            meta=np.empty((0, 0), dtype),
+        )
+
+    def _inner_products(self, *others: Any) -> Array:
+        rows = self._by_rows(self._array)
+        chunks = [_chunks(array) for array in (rows, *map(self._by_rows, others))]
+        parts = list(map(dask.delayed(_inner_products), *chunks))
+        while len(parts) > 1:
+            parts = [dask.delayed(sum)(parts[s]) for s in slices(len(parts), _FAN_IN)]
+        self._array, totals = self._runner.persist(rows, parts[0])
+        return self._runner.compute(totals)
+
+
+class DaskBackend:
+    """The `Backend` whose features are Dask arrays, chunked by rows."""
+
+    def __init__(self, n_threads: int) -> None:
+        self.n_threads = n_threads
+        self._runner = Runner(n_threads)
+        self._shipped: tuple[Operator, Any] | None = None
+
+    def require_memory(
+        self, n_nodes: int, width: int, work: DType, rank: int, dtype: DType
+    ) -> None:
+        """Refuse panels that would not fit on the client, or on some worker."""
+        if self._runner.client is None:
+            local = LocalBackend(self.n_threads)
+            local.require_memory(n_nodes, width, work, rank, dtype, _LOCAL_COPIES)
+            return
+        require_memory(
+            filtering_bytes(n_nodes, self.n_threads) + small_problem_bytes(width),
+            f"Steering a fit of {n_nodes:,} nodes at rank {rank:,}",
+            "Lower n_components, or run the client on a larger machine.",
+        )
+        for worker in self._runner.workers():
+            threads, limit = worker["nthreads"], worker["memory_limit"]
+            needed = filtering_bytes(n_nodes, threads)
+            needed += threads * _EXTRA_PANELS * CACHE_LINE * n_nodes
+            if limit and needed > _USABLE_SHARE * limit:
+                raise InsufficientMemoryError(
+                    f"Filtering {n_nodes:,} nodes needs about {format_bytes(needed)} on "
+                    f"a worker with {threads} threads, beside the graph, but its "
+                    f"memory limit is {format_bytes(limit)}. Use workers with more "
+                    "memory or fewer threads."
+                )
+
+    def draw(
+        self, operator: Operator, width: int, dtype: DType, seed: int
+    ) -> DaskBlock:
+        """Return the Gaussian signals that the local backend would draw."""
+        remote = self._ship(operator)
+        panels = []
+        for index, span in enumerate(slices(width, panel_width(dtype))):
+            count = span.stop - span.start
+            panel = dask.delayed(_draw_panel)(remote, dtype, seed, index, count)
+            panels.append(da.from_delayed(panel, (operator.n_nodes, count), dtype))
+        return DaskBlock(da.concatenate(panels, axis=1), remote, self._runner)
+
+    def adopt(self, matrix: Any) -> Any:
+        """Return a dense or sparse matrix as features."""
+        step = _row_chunk(*matrix.shape, matrix.dtype)
+        if not sparse.issparse(matrix):
+            return da.from_array(matrix, (step, -1), name=False)
+        spans = slices(matrix.shape[0], step)
+        parts = [_constant(matrix[span]).toarray() for span in spans]
+        lengths = [span.stop - span.start for span in spans]
+        return _stack_rows(parts, lengths, matrix.shape[1], matrix.dtype)
+
+    def map_rows(
+        self, function: Callable[..., Any], features: Any, *row_data: Array
+    ) -> list[Any]:
+        """Return ``function(rows, *data for those rows)`` for each chunk, in order."""
+        parts = self._for_rows(function, features, *row_data)
+        return list(self._runner.compute(dask.delayed(list)(parts)))
+
+    def rescale(self, features: Any, rows: Array | None, columns: Array | None) -> Any:
+        """Return the features with rows or columns multiplied by the given factors."""
+        if columns is not None:
+            features = features.map_blocks(
+                _scaled, _constant(columns), meta=np.empty((0, 0), features.dtype)
+            )
+        if rows is not None:
+            parts = self._for_rows(_scaled, features, rows[:, None])
+            width = features.shape[1]
+            features = _stack_rows(parts, features.chunks[0], width, features.dtype)
+        return self._runner.persist(features)[0]
+
+    def _for_rows(
+        self, function: Callable[..., Any], features: Any, *row_data: Array
+    ) -> list[Any]:
+        cuts = np.cumsum(features.chunks[0])[:-1]
+        pieces = [map(_constant, np.split(data, cuts)) for data in row_data]
+        task = _constant(function)
+        return [
+            dask.delayed(_call)(task, *arguments)
+            for arguments in zip(_chunks(features), *pieces, strict=True)
+        ]
+
+    def _ship(self, operator: Operator) -> Any:
+        """Return the operator as a task whose result each worker fetches once."""
+        if self._runner.client is None:
+            return _constant(operator)
+        if self._shipped is None or self._shipped[0] is not operator:
+            # As bytes, which the scheduler keeps without opening. Scattered data would
+            # have no recipe, and be lost for good with its worker.
+            task = dask.delayed(pickle.loads)(_constant(pickle.dumps(operator, 5)))
+            self._shipped = operator, self._runner.persist(task)[0]
+        return self._shipped[1]

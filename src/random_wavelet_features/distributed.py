@@ -1,0 +1,85 @@
+"""Features that outgrow one machine, on Dask. Needs the ``dask`` extra."""
+
+from typing import Any
+
+import numpy as np
+
+from ._embedding import solve
+from ._embedding.interfaces import Backend
+from ._embedding.sizing import Settings
+from ._embedding.target import Target
+from ._features import RandomWaveletFeatures
+from ._graph.graph import Graph
+from ._support import storage
+from ._support.memory import require_memory
+from ._support.messages import warn
+from ._support.threads import thread_count
+
+try:
+    from ._embedding.on_dask import DaskBackend
+except ImportError as error:
+    raise ImportError(
+        "random_wavelet_features.distributed needs Dask: install this library's 'dask' "
+        "extra, or run pip install 'dask[array,distributed]'."
+    ) from error
+
+__all__ = ["DaskRandomWaveletFeatures"]
+
+
+class DaskRandomWaveletFeatures(RandomWaveletFeatures):
+    """`RandomWaveletFeatures` with the N x K block spread over Dask workers.
+
+    It has the same parameters and fitted attributes, and runs the same algorithm. It
+    uses the active ``distributed.Client``, or Dask's threaded scheduler if there is
+    none. ``embedding_``, `fit_transform` and `transform` are Dask arrays, chunked by
+    rows, in the caller's node order. A lost worker costs only time.
+
+    Notes
+    -----
+    The sparse graph and a few panels of 64 bytes a node must fit on the client and on
+    each worker. ``n_jobs`` sets the client's threads; a worker runs one single-threaded
+    task on each of its own. ``memory`` is not used. Pickling a fitted estimator
+    gathers its embedding; write ``embedding_`` to Zarr if that is too large.
+
+    Examples
+    --------
+    >>> from random_wavelet_features import datasets
+    >>> from random_wavelet_features.distributed import DaskRandomWaveletFeatures
+    >>> graph = datasets.make_swiss_roll_graph(600, random_state=0).graph
+    >>> features = DaskRandomWaveletFeatures(64, random_state=0).fit_transform(graph)
+    >>> features.chunks
+    ((150, 150, 150, 150), (64,))
+    >>> features[:5].compute().shape
+    (5, 64)
+    """
+
+    def _backend(self) -> Backend:
+        return DaskBackend(thread_count(self.n_jobs))
+
+    def _embed(
+        self, graph: Graph, target: Target, settings: Settings, backend: Backend
+    ) -> solve.Embedding:
+        if self.memory is not None:
+            warn(
+                "memory is ignored on Dask, as a cache would have to gather the "
+                "embedding. Fit once and write embedding_ to Zarr instead."
+            )
+        return solve.embed(
+            target, self.method, settings, self.normalize, backend, self.verbose
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(self.__dict__)
+        if "embedding_" in state:  # a reference to a cluster would not outlive it
+            require_memory(
+                2 * self.embedding_.nbytes,
+                "Pickling, which gathers the embedding,",
+                "Write embedding_ to Zarr instead.",
+            )
+            state["embedding_"] = np.asarray(self.embedding_)
+        return storage.pack(state)
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        super().__setstate__(stored)
+        if "embedding_" in self.__dict__:
+            self.embedding_ = self._backend().adopt(np.asarray(self.embedding_))
