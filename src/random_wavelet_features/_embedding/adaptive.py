@@ -22,7 +22,7 @@ from .target import Target, heights
 MAX_PASSES = 60
 
 # Plan for this much of the allowed excess: a second pass costs more than the margin.
-_PLANNING_GOAL = 0.4
+_PLANNING_GOAL = 0.3
 # The most that a first pass may favour the lowest point, for each precision.
 _FIRST_GROWTH = {FLOAT32: 2e4, FLOAT64: 1e10}
 # Later passes start from separated vectors. They are sized from the last one, to leave
@@ -105,9 +105,9 @@ class Adaptive(Method):
         remaining = (fixed[0] if fixed else MAX_DEGREE) - self._range_degree()
         if self._restart or remaining <= 0:
             return None
-        if not fixed and self._verdict is not None:
-            if self._verdict.excess <= 1 or len(self._filters) >= MAX_PASSES:
-                return None
+        converged = self._verdict is not None and self._verdict.excess <= 1
+        if not fixed and (converged or len(self._filters) >= MAX_PASSES):
+            return None
         chosen = next_filter(
             self._model,
             self._filters,
@@ -149,12 +149,14 @@ class Adaptive(Method):
         ):
             self._needs_double = self._restart = True
         else:
+            self._track(basis.mixing)
+            self._verdict = self._measure(ritz_model, basis)
             degree = _SHARPNESS * self._range_degree()
-            if len(self._filters) > 1 and degree > 2 * survey.density.degree:
+            is_blurred = len(self._filters) > 1 and degree > 2 * survey.density.degree
+            if self._verdict.excess > 1 and is_blurred:
                 seed, n_threads = self._settings.seed, self._backend.n_threads
                 self._survey = sharpen(survey, degree, seed, n_threads)
-                ritz_model = self._model_of(points)
-            self._verdict = self._measure(ritz_model, basis)
+                self._verdict = self._measure(self._model_of(points), basis)
             if self._verdict.excess > 1 or self._settings.degree:
                 self._correct_model(points, self._verdict)
                 self._correct_growth(basis.sensitivity[: self._rank + 1].max())
@@ -212,6 +214,11 @@ class Adaptive(Method):
         operator = self.operator
         kernel, rank = self.target.settle(operator.eigenvalues(points))
         self.kernel, self._rank = kernel, rank
+        # The spare Ritz values are far from converged, and only bound the counts' own.
+        spare = slice(rank + 1, None)
+        counted = self._survey.lowest(len(points))[spare]
+        points = points.copy()
+        points[spare] = np.clip(counted, points[: rank + 1].max(), points[spare])
         return Model(
             self._survey,
             points,
@@ -224,11 +231,15 @@ class Adaptive(Method):
         """Tell whether an automatic rank has eaten most of the oversampling."""
         return self.width - self._rank < max((self.width - self._sized_for) // 3, 1)
 
-    def _measure(self, model: Model, basis: Basis) -> Verdict:
-        mixing = basis.mixing if self._mixing is None else self._mixing @ basis.mixing
-        size = np.abs(mixing).max()
-        self._mixing = mixing / size
+    def _track(self, mixing: Array) -> None:
+        """Keep the basis expressed in the Gaussian signals, without overflow."""
+        total = mixing if self._mixing is None else self._mixing @ mixing
+        size = np.abs(total).max()
+        self._mixing = total / size
         self._log_scale += math.log(size)
+
+    def _measure(self, model: Model, basis: Basis) -> Verdict:
+        assert self._mixing is not None
         squares = np.einsum("ij,ij->j", self._mixing, self._mixing)
         log_amplitudes = np.log(squares + np.finfo(FLOAT64).tiny) + 2 * self._log_scale
         # Rounding in the block, and in a Gram matrix that squares its condition.

@@ -190,17 +190,18 @@ class Moments:
         dots = self._dots / self._zeroth
         return np.append(1, 2 * dots - (dots[0, 0], 1))
 
-    def density(self) -> SpectralDensity:
-        """Return the counts, as a function of the operator's points."""
-        n_cells = fft.next_fast_len(max(_CELLS_PER_DEGREE * self.degree, _MIN_CELLS))
-        j = np.arange(1, self.degree + 1)
-        damped = (self._normalized() * jackson_factors(self.degree))[1:]
+    def density(self, degree: int | None = None) -> SpectralDensity:
+        """Return the counts over the operator's points, by default from all moments."""
+        degree = degree or self.degree
+        n_cells = fft.next_fast_len(max(_CELLS_PER_DEGREE * degree, _MIN_CELLS))
+        j = np.arange(1, degree + 1)
+        damped = (self._normalized()[: degree + 1] * jackson_factors(degree))[1:]
         shares = np.linspace(0, 1, n_cells + 1)
         shares[1:-1] += fft.dst((-1.0) ** j * damped / j, type=1, n=n_cells - 1) / np.pi
         shares = np.maximum.accumulate(np.clip(shares, 0, 1))
         points = chebyshev_points(*self._interval, n_cells)
         points = np.clip(points, self.operator.lower, self.upper)
-        return SpectralDensity(points, self.operator.n_nodes * shares, self.degree)
+        return SpectralDensity(points, self.operator.n_nodes * shares, degree)
 
     def resolution(self, point: float) -> float:
         """Return the degree times the angle of ``point``; Jackson's blur is about pi."""

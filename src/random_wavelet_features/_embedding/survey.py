@@ -25,6 +25,9 @@ _N_PROBES = 32
 _FIRST_DEGREE = 64
 # The cut is resolved once its angle is about four widths of Jackson's blur.
 _RESOLVED = 12.0
+# Where the density rises steeply the blur shifts the cut; counting then goes on to this.
+_SHARP = 30.0
+_MIN_GROWTH = 1.25
 # Past this degree the blur nears float32's rounding, and a factorisation is cheaper.
 _STIFF_DEGREE = 2048
 # Each new shift of the resolvent is at least 500 times smaller than the last.
@@ -100,18 +103,23 @@ def survey_spectrum(
             moments = start(moments.operator, moments.operator.upper, moments.dtype)
             continue
         survey = Survey(moments.operator, moments.upper, moments.density())
-        point = survey.density.eigenvalue(min(wanted(survey), laplacian.n_nodes))
+        count = min(wanted(survey), laplacian.n_nodes)
+        point = survey.density.eigenvalue(count)
         resolution = moments.resolution(point)
-        if resolution >= _RESOLVED or degree >= MAX_DEGREE:
+        if degree >= MAX_DEGREE or resolution >= _SHARP:
+            return survey
+        if resolution >= _RESOLVED and (
+            degree >= limit or _has_settled(moments, survey.density, count)
+        ):
             return survey
         if degree < limit:
-            growth = 2 if resolution < _RESOLVED / 2 else 1.15 * _RESOLVED / resolution
+            growth = min(max(1.15 * _RESOLVED / max(resolution, 1), _MIN_GROWTH), 2)
             degree = min(int(degree * growth), limit)
             continue
 
         # Inside the blur, only an upper estimate of the eigenvalue can be had.
         point = max(point, moments.point_at(_RESOLVED / 2))
-        eigenvalue = float(survey.operator.eigenvalues(point))
+        eigenvalue = float(survey.operator.eigenvalues(np.array(point)))
         shift = eigenvalue - laplacian.lower
         if is_flat_below(eigenvalue) or shift < _SMALLEST_SHIFT * laplacian.upper:
             return survey
@@ -122,6 +130,13 @@ def survey_spectrum(
         else:
             moments = start(operator, moments.upper, FLOAT64)
             degree, limit = 2 * degree, MAX_DEGREE
+
+
+def _has_settled(moments: Moments, density: SpectralDensity, count: int) -> bool:
+    """Tell whether halving the degree moves the cut less than a fifth of its count."""
+    nearby, point = density.eigenvalue([max(0.8 * count, 1), count])
+    coarse = moments.density(moments.degree // 2).eigenvalue(count)
+    return bool(abs(point - coarse) <= point - nearby)
 
 
 def _estimate_upper(operator: LaplacianOperator, seed: int) -> float:

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from .._support.types import Array
-from .lanes import load, multiply, multiply_add, prefetch, splat, store, total
+from .lanes import load, multiply, multiply_add, prefetch, splat, store, total, widen
 from .ordering import CHUNK_ROWS, LOOKAHEAD
 
 
@@ -35,8 +35,8 @@ def _add_neighbors(
     for entry in range(start, stop):
         position = np.uint64(entry)  # unsigned, so that numba adds no wraparound test
         prefetch(panels, first_line + indices[position + np.uint64(LOOKAHEAD)])
-        neighbor = load(panels, first_line + indices[position])
-        result = multiply_add(splat(panels, values[position]), neighbor, result)
+        neighbor = widen(load(panels, first_line + indices[position]), result)
+        result = multiply_add(splat(result, values[position]), neighbor, result)
     return result
 
 
@@ -106,14 +106,14 @@ def rows_and_products(
     rows: Array,
     products: Array,
 ) -> None:
-    """Copy rows of a block, and of the Laplacian times the block, into float64."""
+    """Copy some rows of a block, and multiply by the Laplacian's, in float64."""
     n_panels, n_rows = panels.shape[0], panels.shape[1]
     for panel in range(n_panels):
         first_line = panel * n_rows
         for offset in range(len(rows)):
             at = np.uint64(first + offset)
-            own = load(panels, first_line + first + offset)
-            new = multiply(splat(panels, diagonal[at]), own)
+            own = widen(load(panels, first_line + first + offset), rows)
+            new = multiply(splat(own, diagonal[at]), own)
             start, stop = indptr[at], indptr[at + np.uint64(1)]
             new = _add_neighbors(new, indices, values, start, stop, panels, first_line)
             store(rows, offset * n_panels + panel, own)

@@ -22,10 +22,9 @@ _FUSE = ("contract",)
 class Lanes(types.Type):
     """The numba type of one row of a panel."""
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        self.count = 8 * CACHE_LINE // dtype.bitwidth
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = 0) -> None:
+        self.dtype, self.count = dtype, count or 8 * CACHE_LINE // dtype.bitwidth
+        super().__init__(name=f"Lanes({dtype}, {self.count})")
 
 
 @register_model(Lanes)
@@ -38,7 +37,7 @@ class _LanesModel(models.PrimitiveModel):
 def _address(
     context: Any, builder: Any, signature: Any, args: Any, count: int
 ) -> tuple[Any, int]:
-    """Return a pointer to the ``args[1]``-th group of ``count`` items of ``args[0]``."""
+    """Return a pointer to the ``args[1]``-th group of ``count`` in ``args[0]``."""
     array_type, index_type = signature.args[:2]
     data = context.make_array(array_type)(context, builder, args[0]).data
     index = context.cast(builder, args[1], index_type, types.intp)
@@ -87,30 +86,39 @@ def prefetch(typing_context: Any, array: Any, line: Any) -> Any:
 
 @intrinsic
 def store(typing_context: Any, array: Any, group: Any, lanes: Any) -> Any:
-    """Write ``lanes`` over group number ``group`` of an array at least as precise."""
+    """Write ``lanes`` over group number ``group`` of an array of the same type."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer, alignment = _address(context, builder, signature, args, lanes.count)
-        value = args[2]
-        if array.dtype != lanes.dtype:
-            wide = ir.VectorType(context.get_value_type(array.dtype), lanes.count)
-            value = builder.fpext(value, wide)
-        builder.store(value, pointer, align=alignment)
+        builder.store(args[2], pointer, align=alignment)
         return context.get_dummy_value()
 
     return types.void(array, group, lanes), generate
 
 
 @intrinsic
-def splat(typing_context: Any, array: Any, value: Any) -> Any:
-    """Repeat ``value`` across the lanes of ``array``'s type."""
-    lanes = Lanes(array.dtype)
+def widen(typing_context: Any, lanes: Any, like: Any) -> Any:
+    """Return ``lanes`` in the precision of ``like``, an array or other lanes."""
+    wide = Lanes(like.dtype, lanes.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        scalar = context.cast(builder, args[1], signature.args[1], array.dtype)
+        if wide == lanes:
+            return args[0]
+        return builder.fpext(args[0], context.get_value_type(wide))
+
+    return wide(lanes, like), generate
+
+
+@intrinsic
+def splat(typing_context: Any, like: Any, value: Any) -> Any:
+    """Repeat ``value`` across lanes such as ``like`` is, or holds."""
+    lanes = like if isinstance(like, Lanes) else Lanes(like.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        scalar = context.cast(builder, args[1], signature.args[1], lanes.dtype)
         return _broadcast(builder, scalar, context.get_value_type(lanes))
 
-    return lanes(array, value), generate
+    return lanes(like, value), generate
 
 
 @intrinsic

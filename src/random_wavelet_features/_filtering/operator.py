@@ -193,6 +193,13 @@ class LaplacianOperator(Operator):
         self._step.rows_and_products(*matrix, panels, span.start, rows, products)
         return rows, products
 
+    def multiply(self, panel: Array) -> Array:
+        """Return the operator times ``panel``, rounded only at the end."""
+        result = np.empty_like(panel)
+        for span in slices(self.n_nodes, _SETUP_ROWS):
+            result[span] = self.rows_and_products(panel[None], span)[1]
+        return result
+
     def release(self) -> None:
         """Free the matrix, which is rebuilt if it is needed again."""
         self._layouts = {}

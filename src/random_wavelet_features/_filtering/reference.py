@@ -68,15 +68,18 @@ def rows_and_products(
     rows: Array,
     products: Array,
 ) -> None:
-    """Copy rows of a block, and of the Laplacian times the block, into float64."""
+    """Copy some rows of a block, and multiply by the Laplacian's, in float64.
+
+    On smooth signals the product nearly cancels, so float32 would lose most of it.
+    """
     span = slice(first, first + len(rows))
     pointers = indptr[first : span.stop + 1]
     entries = slice(pointers[0], pointers[-1])
+    neighbors, columns = np.unique(indices[entries], return_inverse=True)
     matrix = sparse.csr_array(
-        (values[entries], indices[entries], pointers - pointers[0]),
-        shape=(len(rows), len(diagonal)),
+        (values[entries].astype(np.float64), columns, pointers - pointers[0]),
+        shape=(len(rows), len(neighbors)),
     )
     rows[:] = np.hstack([panel[span] for panel in panels])
-    products[:] = np.hstack(
-        [matrix @ panel + diagonal[span, None] * panel[span] for panel in panels]
-    )
+    products[:] = np.hstack([matrix @ panel[neighbors] for panel in panels])
+    products += diagonal[span, None] * rows
