@@ -384,7 +384,7 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         return rows
 
     def _settings(self) -> Settings:
-        """Check what no single parameter's rule can, and gather the method's settings."""
+        """Check what no single parameter's rule can, and gather the settings."""
         name = type(self).__name__
         if all(
             isinstance(p, str) for p in (self.n_components, self.sigma, self.kernel)
@@ -395,8 +395,8 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
             )
         if self.graph is not None and self.affinity != "precomputed":
             raise parameters.InvalidParameterError(
-                f"The 'affinity' parameter of {name} must be 'precomputed' when 'graph' "
-                "is given: X holds either node labels or points, not both."
+                f"The 'affinity' parameter of {name} must be 'precomputed' when "
+                "'graph' is given: X holds either node labels or points, not both."
             )
         degree = None
         if not isinstance(self.degree, str):

@@ -207,7 +207,8 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         if not scale.all():
             warn(
                 "The kernel's diagonal is lost in rounding at some nodes (isolated "
-                "ones, or all if regularization damps the whole spectrum), so normalize "
-                "leaves their entries at zero. Lower sigma or the regularization."
+                "ones, or all if regularization damps the whole spectrum), so "
+                "normalize leaves their entries at zero. Lower sigma or the "
+                "regularization."
             )
         return scale

@@ -103,8 +103,8 @@ def _read_weights(estimator: Any, X: Any, graph: Graph, by_label: bool) -> Any:
             unknown = [name for name, i in zip(X.columns, nodes, strict=True) if i < 0]
             absent = np.setdiff1d(np.arange(graph.n_nodes), nodes)
             raise ValueError(
-                f"The columns of X must be the {graph.n_nodes} fitted nodes, each once. "
-                f"Unknown: {show_all(unknown, 5) or 'none'}. Missing: "
+                f"The columns of X must be the {graph.n_nodes} fitted nodes, each "
+                f"once. Unknown: {show_all(unknown, 5) or 'none'}. Missing: "
                 f"{show_all(graph.nodes[absent], 5) or 'none'}. Reindex the columns to "
                 "nodes_, or pass an array to match them by position."
             )
@@ -117,7 +117,7 @@ def _read_weights(estimator: Any, X: Any, graph: Graph, by_label: bool) -> Any:
 
 
 def _rows_of_same_graph(other: Graph, graph: Graph) -> Array:
-    """Return the fitted row of each node of ``other``, the fitted graph in any order."""
+    """Return the fitted row of each node of ``other``, the fitted graph reordered."""
     rows = graph._index.find(other.nodes)
     if other is graph:
         return rows

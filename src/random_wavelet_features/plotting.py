@@ -65,8 +65,8 @@ def plot_spectrum(estimator: RandomWaveletFeatures, *, ax: Axes | None = None) -
     """
     if not isinstance(estimator, RandomWaveletFeatures):
         raise TypeError(
-            f"plot_spectrum needs a RandomWaveletFeatures; got {type(estimator).__name__}"
-            ". For a pipeline, pass its step."
+            "plot_spectrum needs a RandomWaveletFeatures; got "
+            f"{type(estimator).__name__}. For a pipeline, pass its step."
         )
     check_is_fitted(estimator)
     spectrum, cutoff = estimator.spectrum_, estimator.cutoff_
@@ -156,10 +156,8 @@ def plot_kernel(
     points = _positions(coords, graph)
     similarity = estimator._similarities(row)
     if ax is None:
-        projection = {"projection": "3d"} if points.shape[1] == 3 else {}
-        ax = plt.subplots(figsize=(6, 5), layout="constrained", subplot_kw=projection)[
-            1
-        ]
+        options = {"projection": "3d"} if points.shape[1] == 3 else {}
+        _, ax = plt.subplots(figsize=(6, 5), layout="constrained", subplot_kw=options)
 
     style: dict[str, Any] = {}
     if ax.name == "3d":
@@ -178,7 +176,8 @@ def plot_kernel(
     # The most similar nodes come last, so that the crowd does not hide them.
     order = np.argsort(np.abs(similarity))
     scale = float(np.abs(similarity).max()) or 1.0
-    markers = ax.scatter(
+    scatter: Any = ax.scatter  # takes two or three coordinates
+    markers = scatter(
         *points[order].T,
         c=similarity[order],
         s=float(np.clip(30_000 / graph.n_nodes, 0.6, 90)),
@@ -189,7 +188,7 @@ def plot_kernel(
         rasterized=graph.n_nodes > _RASTER_NODES,
         **style,
     )
-    ax.scatter(
+    scatter(
         *points[[row]].T,
         marker="*",
         s=90,

@@ -200,8 +200,8 @@ class Adaptive(Method):
     def _why_unconverged(self) -> str:
         if self._settings.degree:
             return (
-                f"the range filter's degree of {self._range_degree()} is too low; raise "
-                'it, or use degree="auto"'
+                f"the range filter's degree of {self._range_degree()} is too low; "
+                'raise it, or use degree="auto"'
             )
         return (
             f"the range filter reached its limit ({MAX_PASSES} passes, or degree "

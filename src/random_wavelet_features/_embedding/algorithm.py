@@ -71,7 +71,7 @@ class Method(ABC):
 
     @abstractmethod
     def orthonormalize(self, block: Block) -> Basis:
-        """Return a basis of the filtered block, and learn what can be learnt from it."""
+        """Return a basis of the filtered block, and learn from it."""
 
     @property
     def must_restart(self) -> bool:

@@ -204,7 +204,7 @@ class Moments:
         return SpectralDensity(points, self.operator.n_nodes * shares, degree)
 
     def resolution(self, point: float) -> float:
-        """Return the degree times the angle of ``point``; Jackson's blur is about pi."""
+        """Return the degree times the angle of ``point``; the blur is about pi."""
         lower, upper = self._interval
         share = min(max((point - lower) / (upper - lower), 0), 1)
         return float(2 * self.degree * np.arcsin(np.sqrt(share)))

@@ -63,7 +63,8 @@ def estimate_error(
         return heights(kernel, eigenvalues) / unit
 
     def residual(operator: Operator, series: ChebyshevSeries, signals: Array) -> Array:
-        inner = sum(backend.map_rows(_inner_products, features, signals * factors))
+        parts = backend.map_rows(_inner_products, features, signals * factors)
+        inner = np.sum(parts, axis=0)
         outer = backend.map_rows(partial(_combinations, inner), features)
         return _apply(operator, series, signals) - np.concatenate(outer) * factors
 
@@ -115,7 +116,7 @@ def _expand(
     laplacian, series = plain.laplacian, series_on(plain)
     if series.degree > _HIGH_DEGREE and fill_bound(laplacian) <= MAX_FILL:
         eigenvalues, values = sample(h, lower, laplacian.upper)
-        knee = eigenvalues[max(np.count_nonzero(values > 0.1) - 1, 1)]
+        knee = eigenvalues[max(int((values > 0.1).sum()) - 1, 1)]
         shifts = np.geomspace(knee - laplacian.lower, laplacian.upper, _N_SHIFTS)
         candidates = [ResolventOperator(laplacian, shift) for shift in shifts[:-1]]
         resolvent, rational = min(

@@ -46,10 +46,10 @@ _USABLE_SHARE = 0.8
 _LOCAL_COPIES = 3
 
 
-def _row_chunk(n_nodes: int, width: int, dtype: DType) -> int:
-    return max(
-        min(_CHUNK_BYTES // (width * dtype.itemsize), -(-n_nodes // _MIN_CHUNKS)), 1
-    )
+def _row_chunk(matrix: Any) -> int:
+    n_nodes, width = matrix.shape
+    by_size = _CHUNK_BYTES // (width * matrix.dtype.itemsize)
+    return max(min(by_size, -(-n_nodes // _MIN_CHUNKS)), 1)
 
 
 def _draw_panel(
@@ -149,9 +149,7 @@ class DaskBlock:
     def _by_rows(self, array: Any) -> Any:
         # By tasks, each of which can be recomputed alone; a peer-to-peer shuffle would
         # start over when a worker is lost.
-        return array.rechunk(
-            (_row_chunk(*array.shape, array.dtype), -1), method="tasks"
-        )
+        return array.rechunk((_row_chunk(array), -1), method="tasks")
 
     def _map_panels(self, function: Callable[..., Array], *arguments: Any) -> Any:
         dtype = self._array.dtype
@@ -206,8 +204,8 @@ class DaskBackend:
             needed += threads * _EXTRA_PANELS * CACHE_LINE * n_nodes
             if limit and needed > _USABLE_SHARE * limit:
                 raise InsufficientMemoryError(
-                    f"Filtering {n_nodes:,} nodes needs about {format_bytes(needed)} on "
-                    f"a worker with {threads} threads, beside the graph, but its "
+                    f"Filtering {n_nodes:,} nodes needs about {format_bytes(needed)} "
+                    f"on a worker with {threads} threads, beside the graph, but its "
                     f"memory limit is {format_bytes(limit)}. Use workers with more "
                     "memory or fewer threads."
                 )
@@ -226,7 +224,7 @@ class DaskBackend:
 
     def adopt(self, matrix: Any) -> Any:
         """Return a dense or sparse matrix as features."""
-        step = _row_chunk(*matrix.shape, matrix.dtype)
+        step = _row_chunk(matrix)
         if not sparse.issparse(matrix):
             return da.from_array(matrix, (step, -1), name=False)
         spans = slices(matrix.shape[0], step)

@@ -52,7 +52,7 @@ class Paper(Method):
             gaussian=True,
         )
         if target.kernel is None or target.rank is None:
-            # The paper has no automatic choices, and its counts are too blurred for any.
+            # The paper has no automatic choices, and its counts are too blurred.
             self._survey = survey_for(target, self._settings, operator, backend)
         self._rank = min(expected_rank(target, self._survey), n_nodes)
         lowest = self._survey.lowest(min(self._rank + 1, n_nodes))
@@ -96,9 +96,9 @@ class Paper(Method):
         problems = []
         if 2 * self.kernel_filter_error > self.target.tol:
             problems.append(
-                f"a polynomial of degree {self.kernel_degree} misses the square root of "
-                f"h by {self.kernel_filter_error:.2g}; lower sigma, raise the second "
-                'degree, or use method="adaptive"'
+                f"a polynomial of degree {self.kernel_degree} misses the square root "
+                f"of h by {self.kernel_filter_error:.2g}; lower sigma, raise the "
+                'second degree, or use method="adaptive"'
             )
         expected = heights(self.kernel, self._eigenvalues[: self._rank]).sum()
         if not is_identity and weights.sum() < _POOR_TRACE_SHARE * expected:

@@ -39,7 +39,7 @@ def expected_rank(target: Target, survey: Survey, first: Array | None = None) ->
     operator, density = survey.operator, survey.density
     points = np.append(survey.lowest(1) if first is None else first, density.grid)
     weights = heights(target.kernel, operator.eigenvalues(points))
-    last = max(np.count_nonzero(weights[1:] > target.tol * weights[0]), 1)
+    last = max(int((weights[1:] > target.tol * weights[0]).sum()), 1)
     count = density.counts[min(last, len(density.counts) - 1)]
     return max(math.ceil(count), len(survey.known_lowest()), 1)
 

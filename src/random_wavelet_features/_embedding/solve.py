@@ -72,7 +72,7 @@ def embed(
     backend: Backend,
     verbose: bool,
 ) -> Embedding:
-    """Return the embedding. Warnings are returned too, so that a cache can keep them."""
+    """Return the embedding with its warnings, so that a cache can keep them."""
     laplacian = target.laplacian
     with serial_blas(), Progress(verbose) as progress:
         solution = _solve(target, method, settings, backend, progress)
@@ -191,9 +191,9 @@ def _describe_truncation(
         )
     elif error > _WIDE_KERNEL:
         message = (
-            f"The kernel is too wide for rank {rank}: truncation_error_ is {error:.2f}. "
-            "Use a larger rank (n_components), a larger sigma or a steeper kernel, or "
-            "GraphKernel, which gives exact blocks of any kernel."
+            f"The kernel is too wide for rank {rank}: truncation_error_ is "
+            f"{error:.2f}. Use a larger rank (n_components), a larger sigma or a "
+            "steeper kernel, or GraphKernel, which gives exact blocks of any kernel."
         )
     elif (
         target.kernel is None

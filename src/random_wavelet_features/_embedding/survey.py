@@ -25,7 +25,7 @@ _N_PROBES = 32
 _FIRST_DEGREE = 64
 # The cut is resolved once its angle is about four widths of Jackson's blur.
 _RESOLVED = 12.0
-# Where the density rises steeply the blur shifts the cut; counting then goes on to this.
+# Where the density rises steeply the blur shifts the cut; counting goes on to this.
 _SHARP = 30.0
 _MIN_GROWTH = 1.25
 # Past this degree the blur nears float32's rounding, and a factorisation is cheaper.

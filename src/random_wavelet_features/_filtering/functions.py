@@ -37,9 +37,9 @@ class Vectorized:
         bad = np.flatnonzero(~np.isfinite(values))
         if bad.size:
             raise ValueError(
-                f"h is {values[bad[0]]} at lambda = {eigenvalues[bad[0]]:.6g}, but must "
-                "be finite wherever the Laplacian can have an eigenvalue. Shift or clip "
-                "it there."
+                f"h is {values[bad[0]]} at lambda = {eigenvalues[bad[0]]:.6g}, but "
+                "must be finite wherever the Laplacian can have an eigenvalue. Shift "
+                "or clip it there."
             )
         return values.astype(np.float64)
 
@@ -82,7 +82,7 @@ def check_kernel(
     rises = values - np.minimum.accumulate(values) > _ROUNDING * values.max()
     if decreasing and rises.any():
         raise ValueError(
-            f"h increases at lambda = {points[np.argmax(rises)]:.6g}. The features keep "
-            f"the lowest eigenvalues, so h must not increase on {interval}. Use "
+            f"h increases at lambda = {points[np.argmax(rises)]:.6g}. The features "
+            f"keep the lowest eigenvalues, so h must not increase on {interval}. Use "
             "graph_filter, which takes any h."
         )

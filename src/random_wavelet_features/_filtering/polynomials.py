@@ -143,7 +143,7 @@ def jackson_low_pass(
 
 @dataclass(frozen=True)
 class JacobiFilter:
-    """A polynomial that is 1 at ``cut``, decays up to ``upper`` and grows below ``cut``.
+    """A polynomial that is 1 at ``cut``, decays up to ``upper``, and grows below.
 
     It is the Jacobi polynomial ``P(alpha, -1/2)``. With ``alpha = -1/2`` that is
     Chebyshev's, which leaves the whole stop band at one level; with more, it gives up

@@ -78,9 +78,9 @@ def _columns(
             f"edges must be a frame, an array or an iterable of tuples; got "
             f"{show(edges)}. Read a file with pandas.read_csv first."
         )
-    if hasattr(edges, "__array__") and np.ndim(edges) == 2:
-        columns = list(np.asarray(edges).T)
-        _check_width(len(columns), np.shape(edges)[0], source, target)
+    if hasattr(edges, "__array__") and (array := np.asarray(edges)).ndim == 2:
+        _check_width(array.shape[1], len(array), source, target)
+        columns = list(array.T)
     else:
         columns = _transpose_rows(list(edges), source, target)
     sources = _pick(columns, "source", 0 if source is None else source)
@@ -111,7 +111,7 @@ def _transpose_rows(rows: list[Any], source: Hashable, target: Hashable) -> list
     widths = np.fromiter(map(len, rows), np.intp, len(rows))
     width = int(widths.max(initial=2))
     _check_width(width, len(rows), source, target)
-    for row in np.flatnonzero(widths < width):  # reported later, as missing values
+    for row in np.flatnonzero(widths < width).tolist():  # reported later, as missing
         rows[row] = (*rows[row], *[None] * (width - widths[row]))
     return [object_array(map(itemgetter(column), rows)) for column in range(width)]
 

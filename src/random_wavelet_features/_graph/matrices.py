@@ -52,7 +52,7 @@ def read_square(data: Any) -> tuple[Any, Array | None]:
     try:
         matrix = read_rows(data)
     except ValueError as error:
-        shape = getattr(data, "shape", ())
+        shape: tuple[int, ...] = getattr(data, "shape", ())
         if len(shape) == 2 and shape[0] != shape[1] and "square" not in str(error):
             raise ValueError(f"{_not_square(shape)} Also: {error}") from None
         raise

@@ -84,8 +84,8 @@ class Runner:
         except distributed.KilledWorker as error:
             raise RuntimeError(
                 "One task killed several Dask workers in a row, most likely for lack "
-                "of memory. Each worker must hold the sparse graph and a few panels for "
-                "each of its threads: give it more memory, or fewer threads."
+                "of memory. Each worker must hold the sparse graph and a few panels "
+                "for each of its threads: give it more memory, or fewer threads."
             ) from error
         except (CancelledError, ConnectionError) as error:
             raise RuntimeError(
