@@ -163,12 +163,12 @@ class _Filter(LinearOperator):
         result = np.empty(signals.shape, self.dtype)
 
         def filter_columns(columns: slice) -> None:
-            part = signals[:, columns]
-            part = part.toarray() if sparse.issparse(part) else part
-            panel = operator.apply(
-                self._polynomial, operator.to_panel(part, self.dtype)
-            )
-            result[:, columns] = operator.from_panel(panel, part.shape[1])
+            if sparse.issparse(signals):
+                panel = operator.to_panel(signals[:, columns].toarray(), self.dtype)
+            else:
+                panel = operator.to_panel(signals, self.dtype, columns.start)
+            panel = operator.apply(self._polynomial, panel)
+            operator.from_panel(panel, columns.stop - columns.start, result[:, columns])
 
         groups = slices(signals.shape[1], panel_width(self.dtype))
         map_tasks(filter_columns, groups, n_threads)

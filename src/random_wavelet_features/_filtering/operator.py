@@ -91,18 +91,26 @@ class Operator(ABC):
     ) -> tuple[Array, Array]:
         """Run `reference.run_steps` in place; return the newest two panels."""
 
-    def to_panel(self, columns: Array, dtype: DType) -> Array:
-        """Return up to a panel's width of signals, in node order, as a new panel."""
+    def to_panel(self, signals: Array, dtype: DType, first: int = 0) -> Array:
+        """Return as a new panel the signals, in node order, from column ``first``."""
         panel = new_panel(self.n_nodes, dtype)
-        if columns.shape == panel.shape and columns.dtype == dtype:
-            columns.take(self.order, axis=0, out=panel, mode="clip")
+        lanes = panel.shape[1]
+        n_groups, spare = divmod(signals.shape[1], lanes)
+        if signals.dtype == dtype and signals.flags.c_contiguous and not spare:
+            # Taking from a slice of columns would first copy the slice.
+            lines = self.order * np.intp(n_groups) + first // lanes
+            signals.reshape(-1, lanes).take(lines, axis=0, out=panel, mode="clip")
         else:
+            columns = signals[:, first : first + lanes]
             panel[self.position, : columns.shape[1]] = columns
         return panel
 
-    def from_panel(self, panel: Array, width: int) -> Array:
+    def from_panel(self, panel: Array, width: int, out: Array | None = None) -> Array:
         """Return a panel's first ``width`` signals, in node order."""
-        return np.ascontiguousarray(panel.take(self.position, axis=0)[:, :width])
+        out = np.empty((self.n_nodes, width), panel.dtype) if out is None else out
+        row = np.dtype((np.void, width * panel.itemsize))  # moved as one item
+        out.view(row)[:, 0][self.order] = panel[:, :width].view(row)[:, 0]
+        return out
 
     def apply(self, polynomial: Polynomial, panel: Array) -> Array:
         """Return the polynomial times ``panel``, which may be overwritten."""
