@@ -27,6 +27,16 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _give_up_control() -> None:
+    """Let any thread change the limit next.
+
+    From threadpoolctl 3.8, a thread that has set OpenBLAS's limit is the only one heard
+    until it leaves a ``with`` block; but the last call to end may be in any thread.
+    """
+    with _blas().limit(limits=None):
+        pass
+
+
 class _BlasLimit:
     """The process-wide BLAS limit, shared by all the calls under way."""
 
@@ -46,6 +56,7 @@ class _BlasLimit:
         """Forget holders whose threads did not survive a fork."""
         if self.holders:
             self.limiter.restore_original_limits()
+            _give_up_control()
         self.lock, self.holders = threading.Lock(), 0
 
 
@@ -61,6 +72,7 @@ def serial_blas() -> Iterator[None]:
         if not _limit.holders:
             _limit.threads_before = _limit.callers_threads()
             _limit.limiter = _blas().limit(limits=1)
+            _give_up_control()
         _limit.holders += 1
     try:
         yield
@@ -68,6 +80,7 @@ def serial_blas() -> Iterator[None]:
         with _limit.lock:
             if _limit.holders == 1:
                 _limit.limiter.restore_original_limits()
+                _give_up_control()
             _limit.holders = max(_limit.holders - 1, 0)
 
 
@@ -90,6 +103,14 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
+def _start_worker(cancelled: threading.Event) -> None:
+    _worker.cancelled = cancelled
+    with _limit.lock:
+        if _limit.holders:  # MKL and OpenMP keep a limit for each thread
+            _blas().limit(limits=1)
+            _give_up_control()
+
+
 def map_tasks(
     function: Callable[[_Task], _Result],
     tasks: Iterable[_Task],
@@ -107,7 +128,7 @@ def map_tasks(
 
     cancelled = threading.Event()
     pool = ThreadPoolExecutor(
-        n_threads, initializer=lambda: setattr(_worker, "cancelled", cancelled)
+        n_threads, initializer=_start_worker, initargs=(cancelled,)
     )
     try:
         for result in pool.map(function, tasks):
