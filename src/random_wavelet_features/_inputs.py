@@ -95,25 +95,37 @@ def _read_points(estimator: Any, X: Any, *, reset: bool) -> Any:
 
 def _read_weights(estimator: Any, X: Any, graph: Graph, by_label: bool) -> Any:
     """Return rows of edge weights, with columns in the order of the fitted nodes."""
-    if is_frame(X) and by_label:
-        nodes = match_columns(X.columns, graph.nodes)
-        if np.array_equal(np.sort(nodes), np.arange(graph.n_nodes)):
-            return move_columns(read_rows(X), nodes)
-        if not np.array_equal(label_array(list(X.columns)), np.arange(graph.n_nodes)):
-            unknown = [name for name, i in zip(X.columns, nodes, strict=True) if i < 0]
-            absent = np.setdiff1d(np.arange(graph.n_nodes), nodes)
-            raise ValueError(
-                f"The columns of X must be the {graph.n_nodes} fitted nodes, each "
-                f"once. Unknown: {show_all(unknown, 5) or 'none'}. Missing: "
-                f"{show_all(graph.nodes[absent], 5) or 'none'}. Reindex the columns to "
-                "nodes_, or pass an array to match them by position."
-            )
-    if is_frame(X):
+    if not is_frame(X):
+        rows = read_rows(X)
+        validate_data(estimator, rows, reset=False, skip_check_array=True)
+        return rows
+    nodes = _column_nodes(X, graph) if by_label else None
+    if nodes is None or hasattr(estimator, "feature_names_in_"):
         validate_data(estimator, X, reset=False, skip_check_array=True)
+    if nodes is None:
         return read_rows(X)
-    rows = read_rows(X)
-    validate_data(estimator, rows, reset=False, skip_check_array=True)
-    return rows
+    if np.array_equal(np.sort(nodes), np.arange(graph.n_nodes)):
+        return move_columns(read_rows(X), nodes)
+    unknown = [name for name, i in zip(X.columns, nodes, strict=True) if i < 0]
+    absent = graph.nodes[np.setdiff1d(np.arange(graph.n_nodes), nodes)]
+    raise ValueError(
+        f"The columns of X must be the {graph.n_nodes} fitted nodes, each once. "
+        f"Unknown: {show_all(unknown, 5) or 'none'}. Missing: "
+        f"{show_all(absent, 5) or 'none'}. Reindex the columns to nodes_, or pass an "
+        "array to match them by position."
+    )
+
+
+def _column_nodes(frame: Any, graph: Graph) -> Array | None:
+    """Return the node of each column or -1; None if either side has no labels."""
+    nodes, positions = (
+        match_columns(frame.columns, graph.nodes),
+        np.arange(graph.n_nodes),
+    )
+    if (nodes < 0).all() and np.array_equal(graph.nodes, positions):
+        return None
+    is_numbered = np.array_equal(label_array(list(frame.columns)), positions)
+    return None if is_numbered and (nodes < 0).any() else nodes
 
 
 def _rows_of_same_graph(other: Graph, graph: Graph) -> Array:
