@@ -1,0 +1,74 @@
+"""Timing, capped child processes and peak memory."""
+
+import multiprocessing
+import platform
+import re
+import statistics
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import joblib
+import psutil
+from threadpoolctl import threadpool_info
+
+
+def describe_machine() -> None:
+    name = _proc_field("cpuinfo", "model name") or platform.processor()
+    memory = psutil.virtual_memory().total / 2**30
+    print(f"{name}, {joblib.cpu_count()} cores, {memory:.0f} GiB")
+    packages = ("numpy", "scipy", "scikit-learn", "numba")
+    print(
+        f"Python {platform.python_version()}", *(f"{p} {version(p)}" for p in packages)
+    )
+    kernels = {pool.get("architecture") for pool in threadpool_info()} - {None}
+    print("BLAS kernels:", *kernels)
+
+
+def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def median_time(function: Callable[[], Any], repeats: int = 3) -> float:
+    return statistics.median(timed(function)[0] for _ in range(repeats))
+
+
+def peak_memory() -> int:
+    """Return this process's largest resident size so far, in bytes."""
+    if high_water := _proc_field("self/status", "VmHWM"):
+        return 1024 * int(high_water.split()[0])
+    info = psutil.Process().memory_info()
+    return getattr(info, "peak_wset", info.rss)
+
+
+def in_child(function: Callable, *arguments: Any, cap: float | None = None) -> Any:
+    """Call ``function`` in a new process; return None if it takes over ``cap`` seconds.
+
+    Starting the process and sending it the arguments do not count.
+    """
+    context = multiprocessing.get_context("spawn")
+    here, there = context.Pipe()
+    child = context.Process(target=_serve, args=(there, function, arguments))
+    child.start()
+    there.close()
+    try:
+        here.recv()
+        return here.recv() if here.poll(cap) else None
+    finally:
+        child.kill()
+        child.join()
+
+
+def _serve(pipe: Any, function: Callable, arguments: tuple) -> None:
+    pipe.send("ready")
+    pipe.send(function(*arguments))
+
+
+def _proc_field(file: str, name: str) -> str | None:
+    path = Path("/proc", file)
+    found = path.exists() and re.search(rf"^{name}\s*:\s*(.*)", path.read_text(), re.M)
+    return found[1] if found else None

@@ -1,0 +1,70 @@
+"""Figure 2: the time of each stage, beside a dense eigendecomposition."""
+
+import logging
+import time
+from collections import Counter, defaultdict
+
+from scipy import linalg
+
+from random_wavelet_features import Graph, RandomWaveletFeatures, datasets
+
+from .curves import Curves
+
+STAGES = (
+    "estimating lambda_K",
+    "filtering signals",
+    "orthogonalising",
+    "applying the kernel",
+)
+
+
+class Stopwatch(logging.Handler):
+    """Adds up the stage times that a fit logs."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.seconds: Counter = Counter()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.seconds[record.stage] += record.seconds
+
+
+def time_stages(graph: Graph, rank: int, method: str, seed: int) -> dict[str, float]:
+    logger, stopwatch = logging.getLogger("random_wavelet_features"), Stopwatch()
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(stopwatch)
+    start = time.perf_counter()
+    RandomWaveletFeatures(rank, sigma=5, method=method, random_state=seed).fit(graph)
+    total = time.perf_counter() - start
+    logger.removeHandler(stopwatch)
+    stages = {
+        name: stopwatch.seconds[name] for name in STAGES if name in stopwatch.seconds
+    }
+    return {**stages, "whole fit": total}
+
+
+def time_eigh(graph: Graph) -> float:
+    start = time.perf_counter()
+    linalg.eigh(graph.laplacian().toarray(), driver="evd")
+    return time.perf_counter() - start
+
+
+def measure(
+    sizes: list, ranks: list, n_nodes: int, rank: int, n_trials: int
+) -> dict[tuple[str, str], Curves]:
+    """Vary K at ``n_nodes``, and N at ``rank``. ``eigh`` stops at ``n_nodes``."""
+    rolls = {n: datasets.make_swiss_roll_graph(n, random_state=0).graph for n in sizes}
+    trials = range(n_trials)
+    dense = {n: [time_eigh(rolls[n]) for _ in trials] for n in sizes if n <= n_nodes}
+    cases = [("K", k, n_nodes, k) for k in ranks] + [("N", n, n, rank) for n in sizes]
+    panels: dict = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
+    for method in ("paper", "adaptive"):
+        time_stages(rolls[n_nodes], rank, method, 0)  # loads the compiled code
+        for axis, x, n, k in cases:
+            curves = panels[method, axis]
+            for seed in trials:
+                for stage, seconds in time_stages(rolls[n], k, method, seed).items():
+                    curves[stage][x].append(seconds)
+            if n in dense:
+                curves["dense eigh"][x] = dense[n]
+    return panels
