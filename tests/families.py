@@ -145,3 +145,7 @@ FAMILIES = {
         community,
     )
 }
+
+
+def make(name, n_nodes, seed=0):
+    return FAMILIES[name](n_nodes, np.random.default_rng(seed))

@@ -1,7 +1,11 @@
 """Dense linear algebra that shares no code with the library."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import linalg, sparse
+
+import families
 
 
 def dense_laplacian(adjacency, laplacian="normalized", regularization=0.0):
@@ -44,6 +48,33 @@ class Truth:
         optimum = self.optimum(h, features.shape[1])
         assert self.error(h, features) <= 1.1 * optimum + floor
         assert 0.99 <= self.trace_share(h, features) <= 1.01
+
+
+@lru_cache(maxsize=4)
+def solved(family, n_nodes, laplacian="normalized", regularization=0.0):
+    """Return a graph of the family, and its truth."""
+    adjacency = families.make(family, n_nodes)
+    return adjacency, Truth(adjacency, laplacian, regularization)
+
+
+def heat(sigma):
+    return lambda eigenvalues: np.exp(-(sigma**2) * eigenvalues)
+
+
+# Parameters of each named kernel, and its formula.
+NAMED_KERNELS = [
+    ({"kernel": "diffusion", "sigma": 2}, heat(2)),
+    ({"kernel": "regularized_laplacian", "sigma": 2}, lambda x: (1 + 4 * x) ** -2),
+    (
+        {"kernel": "regularized_laplacian", "sigma": 3, "order": 1},
+        lambda x: 1 / (1 + 9 * x),
+    ),
+    ({"kernel": "matern", "sigma": 3}, lambda x: (1 + 6 * x) ** -1.5),
+    ({"kernel": "random_walk", "sigma": 2.5}, lambda x: (1 - x / 2.5) ** 2),
+    ({"kernel": "random_walk", "sigma": 2, "order": 1}, lambda x: 1 - x / 2),
+    ({"kernel": "random_walk", "sigma": 2, "order": 3}, lambda x: (1 - x / 2) ** 3),
+    ({"kernel": "inverse_cosine", "sigma": 1}, lambda x: np.cos(x * np.pi / 4)),
+]
 
 
 def gram(features):

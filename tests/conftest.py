@@ -1,0 +1,72 @@
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+import graphs
+
+ROOT = Path(__file__).parent.parent
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_blas_thread_for_each_worker():
+    with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def public_graph():
+    def load(name):
+        if graphs.folder(name) is None:
+            pytest.skip(graphs.UNSET)
+        return graphs.load(name)
+
+    return load
+
+
+@pytest.fixture
+def run_python(tmp_path):
+    """Run code, or a script with arguments, in a new process; return what it prints."""
+
+    def run(code, *arguments, **environment):
+        command = [str(code)]
+        if not isinstance(code, Path):
+            command = ["-W", "error", "-c", textwrap.dedent(code)]
+        path = os.pathsep.join(str(ROOT / name) for name in ("tests", "examples"))
+        defaults = {"PYTHONPATH": path, "MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1"}
+        result = subprocess.run(
+            [sys.executable, *command, *map(str, arguments)],
+            env={**os.environ, **defaults, **environment},
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    return run

@@ -1,0 +1,83 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator
+
+import families
+from random_wavelet_features import graph_filter
+from truth import dense_laplacian, heat, solved
+
+
+def noise(*shape):
+    return np.random.default_rng(0).standard_normal(shape)
+
+
+@pytest.mark.parametrize("n_nodes", [60, 1050])
+@pytest.mark.parametrize("laplacian", ["normalized", "combinatorial"])
+@pytest.mark.parametrize("tau", [0, 0.5])
+def test_heat_equals_the_matrix_exponential(n_nodes, laplacian, tau):
+    graph, signals = families.make("hubs", n_nodes), noise(n_nodes, 19)
+    operator = graph_filter(graph, heat(1), laplacian=laplacian, regularization=tau)
+    assert isinstance(operator, LinearOperator)
+    expected = linalg.expm(-dense_laplacian(graph, laplacian, tau)) @ signals
+    assert_allclose(operator @ signals, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [
+        noise(1000),
+        noise(1000, 0),
+        noise(1000, 32),
+        noise(32, 1000).T,
+        noise(2000, 48)[::2, ::3],
+        noise(1000, 16).astype(np.float32),
+        noise(1000, 3) > 0,
+        noise(1000, 2) * (1 + 2j),
+    ],
+)
+@pytest.mark.parametrize(("dtype", "tol"), [(np.float32, 1e-5), (np.float64, 1e-9)])
+def test_signals_of_any_layout_are_filtered_and_left_untouched(signals, dtype, tol):
+    graph, truth = solved("mesh", 1000)
+    before = signals.copy()
+    result = graph_filter(graph, heat(2), dtype=dtype) @ signals
+    assert result.real.dtype == dtype
+    assert_allclose(result, truth.kernel(heat(2)) @ signals, atol=tol)
+    assert_array_equal(signals, before)
+
+
+def test_sparse_signals_and_the_transpose():
+    graph, truth = solved("mesh", 100)
+    operator, expected = graph_filter(graph, heat(2)), truth.kernel(heat(2))
+    assert_allclose(operator @ sparse.eye_array(100), expected, atol=1e-9)
+    assert_allclose(operator.T @ noise(100), expected @ noise(100), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "h", [lambda x: x * np.exp(-4 * x), lambda x: math.sin(9 * x), lambda x: 3]
+)
+def test_any_function_is_taken(h):
+    graph, truth = solved("mesh", 100)
+    expected = truth.kernel(np.vectorize(h))
+    assert_allclose(graph_filter(graph, h) @ np.eye(100), expected, atol=1e-9)
+
+
+def test_threads_do_not_change_a_bit():
+    graph, signals = families.make("mesh", 1500), noise(1500, 40)
+    one, two = (graph_filter(graph, heat(3), n_jobs=n) @ signals for n in (1, 2))
+    assert_array_equal(one, two)
+
+
+def test_a_poor_series_is_never_silent():
+    graph = families.path(10)
+    with pytest.warns(UserWarning, match="degree 5 is off by"):
+        assert graph_filter(graph, heat(10), degree=5).degree == 5
+    with pytest.raises(ValueError, match="past the limit of 100,000.*jump"):
+        graph_filter(graph, lambda x: x < 0.3)
+    with pytest.raises(ValueError, match="past the limit of 100,000"):
+        graph_filter(graph, heat(1), degree=10**9)
+    with pytest.raises(ValueError, match="inf at lambda = 0"):
+        graph_filter(graph, lambda x: 1 / x)

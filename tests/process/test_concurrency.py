@@ -1,0 +1,122 @@
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_limits
+
+import families
+from random_wavelet_features import RandomWaveletFeatures
+from random_wavelet_features._support.threads import thread_count
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+
+
+@pytest.fixture(scope="module")
+def graph():
+    return families.make("mesh", 3000)
+
+
+def embed(graph, random_state=0, **options):
+    estimator = RandomWaveletFeatures(48, random_state=random_state, **options)
+    return estimator.fit_transform(graph)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "paper", "sigma": 9}])
+def test_n_jobs_does_not_change_a_bit(graph, options):
+    assert_array_equal(
+        embed(graph, n_jobs=1, **options), embed(graph, n_jobs=2, **options)
+    )
+
+
+@pytest.mark.parametrize("make", [int, np.random.RandomState, np.random.default_rng])
+def test_every_kind_of_seed_repeats(graph, make):
+    first, again, other = (embed(graph, make(seed)) for seed in (1, 1, 2))
+    assert_array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_the_hash_seed_does_not_matter(run_python):
+    code = """
+        from random_wavelet_features import Graph, RandomWaveletFeatures
+        graph = Graph.from_edges((f"n{i}", f"n{i // 2}") for i in range(300))
+        print(RandomWaveletFeatures(8, random_state=0).fit_transform(graph).tolist())
+    """
+    assert run_python(code, PYTHONHASHSEED="1") == run_python(code, PYTHONHASHSEED="2")
+
+
+def test_fits_in_two_threads_agree_and_give_blas_its_threads_back(run_python):
+    printed = run_python(
+        """
+        from concurrent.futures import ThreadPoolExecutor
+        from threadpoolctl import threadpool_info
+        from random_wavelet_features import RandomWaveletFeatures
+        import families
+
+        def embed(rank):
+            return RandomWaveletFeatures(rank, random_state=0).fit_transform(graph)
+
+        graph, before = families.make("mesh", 3000), threadpool_info()
+        expected = [embed(8), embed(200)]
+        with ThreadPoolExecutor(2) as pool:
+            results = pool.map(embed, [8, 200])
+            print([(a == b).all().item() for a, b in zip(results, expected)])
+            print(all(entry in threadpool_info() for entry in before))
+    """,
+        OMP_NUM_THREADS="2",
+    )
+    assert printed == "[True, True]\nTrue\n"
+
+
+def test_threads_follow_the_limits_set_on_blas():
+    with threadpool_limits(1):
+        assert thread_count(None) == 1
+    assert thread_count(10_000) == thread_count(-1)
+
+
+@posix_only
+def test_a_forked_child_fits_after_its_parent(run_python):
+    printed = run_python("""
+        import multiprocessing, warnings, families
+        from random_wavelet_features import RandomWaveletFeatures
+        warnings.filterwarnings("ignore", ".*fork")
+        estimator = RandomWaveletFeatures(32, n_jobs=2, random_state=0)
+        graph = families.make("mesh", 2000)
+        expected = estimator.fit_transform(graph)
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            result = pool.apply_async(estimator.fit_transform, [graph]).get(100)
+        print((result == expected).all())
+    """)
+    assert printed == "True\n"
+
+
+@posix_only
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_ends_a_long_fit_and_keeps_the_last_one(run_python, n_jobs):
+    # Left alone, this fit would outlast the time that run_python allows it.
+    printed = run_python(f"""
+        import os, signal, threading, families
+        from random_wavelet_features import RandomWaveletFeatures
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        estimator = RandomWaveletFeatures(32, n_jobs={n_jobs})
+        before = estimator.fit(families.make("mesh", 2000)).embedding_
+        estimator.set_params(method="paper", sigma=9, degree=(100_000, 30))
+        graph = families.grid(1_000_000)
+        timer = threading.Timer(2, os.kill, [os.getpid(), signal.SIGINT])
+        timer.start()
+        try:
+            estimator.fit(graph)
+        except KeyboardInterrupt:
+            timer.join()
+            print(estimator.embedding_ is before, estimator.n_features_in_)
+    """)
+    assert printed == "True 2000\n"
+
+
+def test_a_refit_that_fails_changes_nothing(graph):
+    estimator = RandomWaveletFeatures(8).fit(graph)
+    before = dict(vars(estimator.set_params(sigma=1000, regularization=1)))
+    with pytest.raises(ValueError, match="Lower sigma"):
+        estimator.fit(families.path(50))
+    assert vars(estimator).keys() == before.keys()
+    assert all(value is before[name] for name, value in vars(estimator).items())

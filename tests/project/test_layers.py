@@ -1,0 +1,39 @@
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+SOURCE = Path(__file__).parents[2] / "src"
+PACKAGE = "random_wavelet_features"
+LAYERS = [
+    {"_support"},
+    {"kernels"},
+    {"_graph"},
+    {"_filtering"},
+    {"_embedding"},
+    {"_base", "_inputs", "_features", "_graph_kernel"},
+    {"datasets", "distributed", "plotting"},
+    {"__init__"},
+]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+
+
+def imported_names(path):
+    package = ".".join(path.relative_to(SOURCE).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ([*module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("path", sorted(SOURCE.rglob("*.py")), ids=lambda p: p.stem)
+def test_imports_point_down_and_use_only_public_names_of_other_libraries(path):
+    level = LEVEL[path.relative_to(SOURCE / PACKAGE).parts[0].removesuffix(".py")]
+    for parts in imported_names(path):
+        if parts[0] == PACKAGE:
+            assert LEVEL[parts[1]] <= level, parts
+        else:
+            assert not any(part.startswith("_") for part in parts), parts
