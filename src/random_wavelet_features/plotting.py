@@ -103,7 +103,7 @@ def plot_spectrum(estimator: RandomWaveletFeatures, *, ax: Axes | None = None) -
     margin = 0.01 * (end - first)
     ax.set(xlim=(first - margin, end + margin), ylim=(0, 1.05))
     ax.set(xlabel=r"eigenvalue $\lambda$", ylabel=r"$h(\lambda) / h(\lambda_1)$")
-    ax.locator_params(axis="x", nbins=6)
+    ax.locator_params(axis="x", nbins=4)
     ax.set_title(f"Rank {estimator.n_components_:,} of {spectrum.n_nodes:,} nodes")
     ax.legend(loc="upper right", fontsize="small", framealpha=0.9)
     return ax
