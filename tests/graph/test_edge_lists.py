@@ -129,9 +129,10 @@ def test_bad_tables_name_the_cause(text, options, message):
         Graph.from_edges(read(text, **options))
 
 
-def test_labels_that_differ_by_a_space_warn():
-    with pytest.warns(UserWarning, match="' a' and 'a' differ only by whitespace"):
-        graph = Graph.from_edges(read("source,target\na,b\nb, a"))
+@pytest.mark.parametrize(("first", "second"), [(" a", "a"), ("e\u0301", "\u00e9")])
+def test_labels_that_look_alike_warn(first, second):
+    with pytest.warns(UserWarning, match=f"'{first}' and '{second}' differ only by"):
+        graph = Graph.from_edges(read(f"source,target\n{second},b\nb,{first}"))
     assert graph.n_nodes == 3
 
 

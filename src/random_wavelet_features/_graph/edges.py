@@ -1,5 +1,6 @@
 """Edge lists in any container, to a directed matrix and its node labels."""
 
+import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
 from operator import itemgetter
 from typing import Any
@@ -180,18 +181,19 @@ def _numbers(values: Array) -> Array:
 
 
 def _warn_of_lookalikes(labels: Array, mixed_columns: bool) -> None:
-    """Warn of labels that differ only by padding, or by the type of their column."""
+    """Warn of labels that differ only by padding, Unicode form or their type."""
     if labels.dtype != object:
         return
     seen: dict[str, object] = {}
     for label in labels.tolist():
         if isinstance(label, str) or mixed_columns:
-            other = seen.setdefault(str(label).strip().lstrip("\ufeff"), label)
+            text = unicodedata.normalize("NFKC", str(label)).strip().lstrip("\ufeff")
+            other = seen.setdefault(text, label)
             if other is not label:
                 warn(
                     f"The labels {show(other)} and {show(label)} differ only by "
-                    "whitespace or type, and are separate nodes. If they are one, "
-                    "strip the spaces (skipinitialspace=True) and give both endpoint "
-                    "columns the same type."
+                    "whitespace, Unicode form or type, and are separate nodes. If they "
+                    "are one, strip the spaces (skipinitialspace=True), apply "
+                    "str.normalize('NFKC'), and give both endpoint columns one type."
                 )
                 return
