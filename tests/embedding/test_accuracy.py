@@ -59,6 +59,16 @@ def test_any_graph_rank_and_seed(family, laplacian, tau, share, optimum, seed):
     check(graph, truth, rank, sigma, seed, laplacian=laplacian, regularization=tau)
 
 
+def test_an_unlucky_draw_at_a_low_rank():
+    # These 16 signals are nearly dependent on the 15 lowest eigenvectors.
+    graph, truth = solved("path", 1500)
+    estimator = RandomWaveletFeatures(
+        3, kernel="regularized_laplacian", random_state=483624
+    )
+    features = estimator.fit_transform(graph)
+    truth.assert_near_optimal(estimator.kernel_, features)
+
+
 @pytest.mark.parametrize(
     ("family", "rank"),
     [("swiss_roll", 24), ("swiss_roll", 240), ("swiss_roll", 450), ("community", 150)],

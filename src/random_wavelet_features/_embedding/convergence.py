@@ -34,6 +34,11 @@ _MAX_TRUNCATION_BIAS = 0.05
 _MAX_CUTOFF_BIAS = 0.02
 _NEGLIGIBLE_CUTOFF = 1e-4
 
+# Where few directions share the leak, an unlucky draw can hide one far larger than is
+# measured. The limits above are tightened until that has at most this chance.
+_RISK = 1e-4
+_IN_HAND = 5.0
+
 # Beyond this factor, a surplus of noise is rounding rather than a miscounted tail.
 _MAX_RECOUNT = 8.0
 _TAIL_CELLS = 256
@@ -178,9 +183,14 @@ class Model:
 
         # Leaking into higher points raises a Ritz value, and so lowers its weight.
         distance = spread @ (self.nodes[rank:] - points[-1]) + (points[-1] - points)
-        bias = leaks / (1 - np.minimum(leaks, 0.5)) * distance
-        bias += rounding**2 * (self.upper - self.lower)
-        shortfall = self.h(np.maximum(points - bias, self.lower)) - heights
+        margin = _margin(n_directions)
+        both = np.stack([leaks, np.minimum(margin * leaks, 1)])
+        biases = both / (1 - np.minimum(both, 0.5)) * distance
+        biases += rounding**2 * (self.upper - self.lower)
+        bias, leaks = biases[0], both[1]
+        likely_shortfall, shortfall = (
+            self.h(np.maximum(points - each, self.lower)) - heights for each in biases
+        )
 
         # It also couples the vector to eigenvectors that should get another weight.
         drops = optimum - self._heights[rank:]
@@ -193,7 +203,7 @@ class Model:
         # A share s of it may be, if s h(x) is no more than the optimum: compare odds.
         tolerated = _MAX_MISSED * optimum + floor
         odds = np.exp(np.minimum(log_noise - log_gain[len(self.nodes) :], 100))
-        missed = (odds * (self._guard_heights / tolerated - 1)).max()
+        missed = margin * (odds * (self._guard_heights / tolerated - 1)).max()
 
         trace = max(heights[:rank].sum(), 1.0)
         kernel_excess = max(
@@ -206,7 +216,13 @@ class Model:
         cutoff_slack += _NEGLIGIBLE_CUTOFF * (self.upper - self.lower)
         excess = max(
             kernel_excess,
-            shortfall[rank] / (_MAX_TRUNCATION_BIAS * optimum + floor),
+            likely_shortfall[rank] / (_MAX_TRUNCATION_BIAS * optimum + floor),
             bias[rank - 1] / cutoff_slack,
         )
         return Verdict(float(kernel_excess), float(excess), bias)
+
+
+def _margin(n_directions: float) -> float:
+    """Return a high quantile of true over measured leak, an inverse chi-square."""
+    shape = max(n_directions + 1, 2) / 2
+    return max(shape / float(special.gammaincinv(shape, _RISK)) / _IN_HAND, 1.0)
