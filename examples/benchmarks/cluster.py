@@ -16,9 +16,7 @@ TIGHT, ROOMY = 1.25e9, 9e9
 
 
 def fit(estimator: type) -> tuple:
-    estimator(16).fit(
-        graphs.roll_neighbors(5000, np.float32)
-    )  # loads the compiled code
+    estimator(16).fit(graphs.roll_neighbors(5000, np.float32))  # warms up
     adjacency = graphs.roll_neighbors(N_NODES, np.float32)
     return timed(lambda: estimator(RANK, random_state=0).fit(adjacency))
 
@@ -44,6 +42,7 @@ def on_workers(memory_limit: float) -> tuple:
             memory_limit=int(memory_limit),
             host="127.0.0.1",
             dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its health checks
             silence_logs=logging.ERROR,
         ) as cluster,
         Client(cluster) as client,

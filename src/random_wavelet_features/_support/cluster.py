@@ -1,5 +1,6 @@
 """Runs Dask collections to the end, or to a clear error; never waits forever."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -34,6 +35,7 @@ class Runner:
         """Compute the collections together, and keep them where they are."""
         if self.client is None:
             return dask.persist(*collections, num_workers=self._n_threads)
+        gc.collect()  # Dask's reference cycles keep earlier blocks on the workers
         with self._explaining_failures():
             with dask.config.set(_QUIET):
                 persisted = tuple(self.client.persist(list(collections)))
