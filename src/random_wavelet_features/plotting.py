@@ -34,6 +34,8 @@ _VISIBLE_HEIGHT = 0.005
 _MAX_EDGES = 20_000
 # Above this many nodes, vector formats get one image in place of the markers.
 _RASTER_NODES = 5000
+# Similarities below this share of the largest are drawn behind the others.
+_FAINT = 0.05
 _MAX_TITLE_LABEL = 40
 
 
@@ -177,17 +179,21 @@ def plot_kernel(
     order = np.argsort(np.abs(similarity))
     scale = float(np.abs(similarity).max()) or 1.0
     scatter: Any = ax.scatter  # takes two or three coordinates
-    markers = scatter(
-        *points[order].T,
-        c=similarity[order],
-        s=float(np.clip(30_000 / graph.n_nodes, 0.6, 90)),
-        cmap="coolwarm",
-        vmin=-scale,
-        vmax=scale,
-        linewidths=0,
-        rasterized=graph.n_nodes > _RASTER_NODES,
-        **style,
-    )
+    layers = [order]
+    if ax.name == "3d":  # which sorts one layer's markers by depth
+        layers = np.split(order, [(np.abs(similarity) < _FAINT * scale).sum()])
+    for layer in layers:
+        markers = scatter(
+            *points[layer].T,
+            c=similarity[layer],
+            s=float(np.clip(40_000 / graph.n_nodes, 0.6, 90)),
+            cmap="coolwarm",
+            vmin=-scale,
+            vmax=scale,
+            linewidths=0,
+            rasterized=graph.n_nodes > _RASTER_NODES,
+            **style,
+        )
     scatter(
         *points[[row]].T,
         marker="*",
