@@ -80,18 +80,18 @@ def test_labels_in_cross_validation(data, model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("column", ["id", ["id"]])
-def test_labels_beside_other_columns(data, model, column):
+@pytest.mark.parametrize(("column", "output"), [("id", "default"), (["id"], "pandas")])
+def test_labels_beside_other_columns(data, model, column, output):
     graph, names, y = data
     frame = pd.DataFrame({"age": np.arange(400) % 2, "id": names[:, 0]})
     columns = ColumnTransformer(
         [("graph", features_of(graph), column)], remainder="passthrough"
-    ).set_output(transform="pandas")
+    ).set_output(transform=output)
     pipeline = make_pipeline(columns, model).fit(frame[::3], y[::3])
     assert pipeline.score(frame[1::3], y[1::3]) > 0.8
-    output = columns.transform(frame[5:8])
-    assert output.index.tolist() == [5, 6, 7]
-    assert output.columns[0] == "graph__randomwaveletfeatures0"
+    assert columns.get_feature_names_out()[0] == "graph__randomwaveletfeatures0"
+    if output == "pandas":
+        assert columns.transform(frame[5:8]).index.tolist() == [5, 6, 7]
 
 
 @pytest.mark.parametrize("model", MODELS)

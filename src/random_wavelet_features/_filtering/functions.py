@@ -22,6 +22,8 @@ class Vectorized:
 
     def __call__(self, eigenvalues: Array) -> Array:
         """Return ``h`` at each eigenvalue."""
+        if eigenvalues.shape == (1,):  # math.exp would take it, and NumPy then warn
+            return self(eigenvalues.repeat(2))[:1]
         with np.errstate(all="ignore"):
             try:
                 values = np.asarray(self.function(eigenvalues.copy()))
