@@ -29,7 +29,7 @@ CASES = [
     ("road_ny", 8),
 ]
 # A peer is stopped after a minute, or this many times this library's time if longer.
-MIN_CAP, CAP_RATIO = 60.0, 14
+MIN_CAP, CAP_RATIO = 60.0, 12
 DENSE_NODES = 5000
 
 

@@ -1,5 +1,7 @@
 """Time and peak memory as the graph grows, each fit in a process of its own."""
 
+import warnings
+
 import numpy as np
 
 import graphs
@@ -11,6 +13,7 @@ from .harness import in_child, median_time, peak_memory, timed
 
 def measure(n_nodes: int, dtype: type, repeats: int, options: dict) -> tuple:
     """Return seconds, degree, and the peak of the whole process, graph included."""
+    warnings.filterwarnings("ignore", "The kernel is too wide")  # only time matters
     RandomWaveletFeatures(**options).fit(graphs.roll_neighbors(2000, dtype))
     adjacency = graphs.roll_neighbors(n_nodes, dtype)
     degrees = []

@@ -1,4 +1,4 @@
-"""What importing, compiling and loading the compiled code cost a new process."""
+"""What a new process pays before a fit: import, compiled code, and an edge table."""
 
 import os
 import statistics
@@ -25,6 +25,15 @@ for _ in range(2):
     times.append(time.perf_counter())
 print(2 * times[1] - times[0] - times[2])
 """
+EDGE_TABLE = """
+import time, numpy, pandas
+from random_wavelet_features import Graph
+ends = numpy.random.default_rng(0).integers(200_000, size=(10**6, 2))
+table = "user-" + pandas.DataFrame(ends, columns=["source", "target"]).astype(str)
+start = time.perf_counter()
+Graph.from_edges(table)
+print(time.perf_counter() - start)
+"""
 
 
 def seconds(script: str, repeats: int, cache: str) -> float:
@@ -42,3 +51,4 @@ def run() -> None:
         row("import, after scikit-learn", seconds(IMPORT, 5, cache))
         row("compiling, in the first fit ever", seconds(FIRST_FIT, 1, cache))
         row("loading, in a later process", seconds(FIRST_FIT, 5, cache))
+        row("reading a million edges with text ids", seconds(EDGE_TABLE, 3, cache))
