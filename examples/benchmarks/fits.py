@@ -60,7 +60,7 @@ def run_spectral_embedding(graph: Graph, rank: int) -> tuple:
     # It drops the first eigenvector, and divides the others by sqrt(degree).
     vectors = np.column_stack([np.ones(graph.n_nodes), points])
     vectors *= np.sqrt(graph.adjacency.sum(axis=1))[:, None]
-    return seconds, vectors / np.linalg.norm(vectors, axis=0)
+    return seconds, np.linalg.qr(vectors)[0]  # a second null vector may overlap it
 
 
 def error_of(vectors: np.ndarray, graph: Graph, fitted: RandomWaveletFeatures) -> float:

@@ -39,8 +39,8 @@ def _compiled_step() -> ModuleType:
         from . import compiled
     except Exception as error:  # a broken numba fails in many ways besides ImportError
         warn(
-            f"numba could not be imported ({error!r}), so filters run on SciPy, about "
-            "ten times slower. Reinstall numba to get the compiled path."
+            f"numba could not be imported ({error!r}), so filters run on SciPy, "
+            "several times slower. Reinstall numba to get the compiled path."
         )
         return reference
     return compiled
