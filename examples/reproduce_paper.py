@@ -94,7 +94,7 @@ def main() -> None:
     for name in [arguments.only] if arguments.only else FIGURES:
         figure = FIGURES[name](QUICK if arguments.quick else FULL)
         entries = figure.axes[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside lower center", ncols=6, frameon=False)
+        figure.legend(*entries, loc="outside lower center", ncols=6, fontsize="small")
         path = arguments.output / f"figure_{name}.png"
         figure.savefig(path, dpi=100)
         print(f"\nWrote {path}")
