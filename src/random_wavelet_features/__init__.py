@@ -5,12 +5,12 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import kernels
-from ._embedding.density import SpectralDensity
-from ._embedding.survey import spectral_density
-from ._features import RandomWaveletFeatures
+from ._estimators.features import RandomWaveletFeatures
+from ._estimators.graph_kernel import GraphKernel
 from ._filtering.linear_operator import graph_filter
 from ._graph.graph import Graph
-from ._graph_kernel import GraphKernel
+from ._spectrum.density import SpectralDensity
+from ._spectrum.survey import spectral_density
 from ._support.version import __version__
 
 if TYPE_CHECKING:

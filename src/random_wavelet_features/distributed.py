@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from ._blocks.protocol import Backend
 from ._embedding import solve
-from ._embedding.interfaces import Backend
-from ._embedding.sizing import Settings
-from ._embedding.target import Target
-from ._features import RandomWaveletFeatures
+from ._estimators.features import RandomWaveletFeatures
 from ._graph.graph import Graph
+from ._range.request import Target
+from ._range.sizing import Settings
 from ._support import storage
 from ._support.memory import require_memory
 from ._support.messages import warn
 from ._support.threads import thread_count
 
 try:
-    from ._embedding.on_dask import DaskBackend
+    from ._blocks.on_dask import DaskBackend
 except ImportError as error:
     raise ImportError(
         "random_wavelet_features.distributed needs Dask: install this library's 'dask' "

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from ._embedding.target import heights
-from ._features import RandomWaveletFeatures
+from ._estimators.features import RandomWaveletFeatures
+from ._estimators.graph_kernel import GraphKernel
 from ._graph.graph import Graph
 from ._graph.labels import NodeIndex, label_array, object_array
-from ._graph_kernel import GraphKernel
+from ._range.request import heights
 from ._support.types import Array
 
 try:

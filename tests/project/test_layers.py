@@ -11,8 +11,11 @@ LAYERS = [
     {"kernels"},
     {"_graph"},
     {"_filtering"},
+    {"_spectrum"},
+    {"_blocks"},
+    {"_range"},
     {"_embedding"},
-    {"_base", "_inputs", "_features", "_graph_kernel"},
+    {"_estimators"},
     {"datasets", "distributed", "plotting"},
     {"__init__"},
 ]

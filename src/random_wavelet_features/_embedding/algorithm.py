@@ -16,15 +16,15 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from .._blocks.protocol import Backend, Block
 from .._filtering.operator import Operator
 from .._filtering.panels import panel_width
 from .._filtering.polynomials import Polynomial, chebyshev_series
+from .._range.orthogonalize import Basis
+from .._range.request import Target, heights
+from .._spectrum.density import SpectralDensity
 from .._support.progress import Progress
 from .._support.types import Array, DType, SpectralFunction
-from .density import SpectralDensity
-from .interfaces import Backend, Block
-from .orthogonalize import Basis
-from .target import Target, heights
 
 
 @dataclass

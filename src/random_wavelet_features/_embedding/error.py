@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.protocol import Backend
 from .._filtering.functions import sample
 from .._filtering.operator import LaplacianOperator, Operator
 from .._filtering.panels import gaussian_panel, new_panel
@@ -18,10 +19,9 @@ from .._filtering.polynomials import (
 )
 from .._filtering.resolvent import MAX_FILL, ResolventOperator, fill_bound
 from .._graph.laplacian import Laplacian
+from .._range.request import heights
 from .._support.messages import warn
 from .._support.types import FLOAT64, Array, SpectralFunction
-from .interfaces import Backend
-from .target import heights
 
 # The series of h is held to this share of the error being measured.
 _SERIES_SHARE = 0.01

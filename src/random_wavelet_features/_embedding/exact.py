@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import linalg
 
+from .._blocks.local import LOWER_MEMORY
+from .._blocks.protocol import Backend
 from .._filtering.operator import LaplacianOperator
+from .._range.precision import rounding_error
+from .._range.request import Target, heights
+from .._spectrum.density import SpectralDensity
+from .._spectrum.survey import TINY, snap_eigenvalues, survey_at_degree
 from .._support.memory import require_memory
 from .._support.types import FLOAT64
 from .algorithm import Solution
-from .density import SpectralDensity
-from .interfaces import Backend
-from .local import LOWER_MEMORY
-from .precision import rounding_error
-from .survey import TINY, snap_eigenvalues, survey_at_degree
-from .target import Target, heights
 
 # From this share of N, the block's own algebra costs more than a dense solve.
 _DENSE_SHARE = 0.6

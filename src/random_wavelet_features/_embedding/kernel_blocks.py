@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.local import filtering_bytes
 from .._filtering.linear_operator import accurate_series, series_on_points
 from .._filtering.operator import LaplacianOperator
 from .._filtering.panels import gaussian_panel, new_panel, panel_width, slices
@@ -12,7 +13,6 @@ from .._graph.laplacian import Laplacian
 from .._support.memory import require_memory
 from .._support.threads import map_tasks
 from .._support.types import FLOAT64, Array, DType, SpectralFunction
-from .local import filtering_bytes
 
 # The series' error relative to max h: a few hundred roundings.
 SERIES_TOL = 1e-13

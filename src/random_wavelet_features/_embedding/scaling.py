@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.protocol import Backend
 from .._graph.laplacian import Laplacian
+from .._range.precision import ERROR_FLOOR
 from .._support.types import FLOAT64, Array, DType
-from .interfaces import Backend
-from .precision import ERROR_FLOOR
 
 # A row below this many roundings of the typical row is noise.
 _NOISE_ROUNDINGS = 8

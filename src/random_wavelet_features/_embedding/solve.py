@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._blocks.protocol import Backend
+from .._range.adaptive import Adaptive
+from .._range.paper import Paper, paper_width
+from .._range.request import Target, heights
+from .._range.sizing import Settings
+from .._spectrum.density import SpectralDensity
 from .._support.progress import Progress
 from .._support.threads import serial_blas
 from .._support.types import FLOAT32, Array, DType, SpectralFunction
 from . import exact
-from .adaptive import Adaptive
 from .algorithm import Solution, random_wavelet_features
-from .density import SpectralDensity
 from .error import estimate_error
-from .interfaces import Backend
-from .paper import Paper, paper_width
 from .scaling import row_scale, weigh_columns
-from .sizing import Settings
-from .target import Target, heights
 
 # A rank that leaves out more than this is not an approximation of the kernel.
 _WIDE_KERNEL = 0.5

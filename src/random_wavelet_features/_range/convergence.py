@@ -19,8 +19,8 @@ import numpy as np
 from scipy import optimize, special
 
 from .._filtering.polynomials import JacobiFilter, chebyshev_points
+from .._spectrum.survey import Survey
 from .._support.types import Array
-from .survey import Survey
 
 # The promise is error <= 1.1 optimum + floor, and trace share >= 0.99. The error is
 # about optimum + coupling^2 / (optimum - shortfall). These limits keep a factor of five

@@ -5,7 +5,7 @@ import numpy as np
 from .._filtering.operator import LaplacianOperator, Operator
 from .._support.types import FLOAT32, FLOAT64, Array, SpectralFunction
 from .convergence import Model
-from .target import Target, heights
+from .request import Target, heights
 
 # The relative error that a fit settles for when the optimum is smaller still.
 ERROR_FLOOR = {FLOAT32: 1e-5, FLOAT64: 2e-11}

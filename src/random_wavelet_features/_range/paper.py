@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.local import LocalBlock
+from .._blocks.protocol import Backend, Block
+from .._embedding.algorithm import Method, Solution
 from .._filtering.operator import LaplacianOperator
 from .._filtering.polynomials import Polynomial, jackson_low_pass
+from .._spectrum.survey import survey_at_degree
 from .._support.types import Array
-from .algorithm import Method, Solution
-from .interfaces import Backend, Block
-from .local import LocalBlock
 from .orthogonalize import Basis, orthonormalize
+from .request import Target, heights
 from .sizing import Settings, expected_rank, survey_for
-from .survey import survey_at_degree
-from .target import Target, heights
 
 _DEGREES = (60, 30)
 # One more Cholesky step on such a block is as orthogonal as Householder QR.

@@ -6,18 +6,18 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted
 
-from . import kernels
-from ._base import GraphTransformer
-from ._embedding.kernel_blocks import SERIES_TOL, KernelBlocks
-from ._embedding.scaling import unit_scale
-from ._embedding.target import make_kernel
-from ._filtering.functions import check_kernel, sample
-from ._graph.graph import as_graph
-from ._graph.laplacian import Laplacian
-from ._support import parameters, storage
-from ._support.messages import warn
-from ._support.threads import thread_count
-from ._support.types import FLOAT64, Array, SpectralFunction
+from .. import kernels
+from .._embedding.kernel_blocks import SERIES_TOL, KernelBlocks
+from .._embedding.scaling import unit_scale
+from .._filtering.functions import check_kernel, sample
+from .._graph.graph import as_graph
+from .._graph.laplacian import Laplacian
+from .._range.request import make_kernel
+from .._support import parameters, storage
+from .._support.messages import warn
+from .._support.threads import thread_count
+from .._support.types import FLOAT64, Array, SpectralFunction
+from .base import GraphTransformer
 
 # A diagonal entry within this factor of the series' error is too noisy to divide by.
 _NOISE_MARGIN = 1e3

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.protocol import Backend, Block
+from .._embedding.algorithm import Method, Solution
+from .._embedding.exact import WiderThanFilteringError, is_dense_cheaper
 from .._filtering.operator import LaplacianOperator
 from .._filtering.polynomials import MAX_DEGREE, JacobiFilter, Polynomial
+from .._spectrum.survey import sharpen
 from .._support.types import FLOAT32, FLOAT64, Array
-from .algorithm import Method, Solution
 from .convergence import Model, Verdict
-from .exact import WiderThanFilteringError, is_dense_cheaper
-from .interfaces import Backend, Block
 from .orthogonalize import Basis, orthonormalize
 from .planning import next_filter
 from .precision import ERROR_FLOOR, is_single_enough, rounding_error
+from .request import Target, heights
 from .sizing import Settings, expected_rank, survey_for
-from .survey import sharpen
-from .target import Target, heights
 
 MAX_PASSES = 60
 

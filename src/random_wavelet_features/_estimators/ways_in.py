@@ -7,15 +7,15 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
-from ._graph.graph import Graph, as_graph, csr_parts, square_csr
-from ._graph.labels import label_array
-from ._graph.libraries import is_graph_object
-from ._graph.matrices import match_columns, move_columns, read_rows, read_square
-from ._graph.neighbors import neighbor_graph, neighbor_rows
-from ._graph.rows import find_equal_rows
-from ._graph.tables import is_frame
-from ._support.messages import show_all
-from ._support.types import Array
+from .._graph.graph import Graph, as_graph, csr_parts, square_csr
+from .._graph.labels import label_array
+from .._graph.libraries import is_graph_object
+from .._graph.matrices import match_columns, move_columns, read_rows, read_square
+from .._graph.neighbors import neighbor_graph, neighbor_rows
+from .._graph.rows import find_equal_rows
+from .._graph.tables import is_frame
+from .._support.messages import show_all
+from .._support.types import Array
 
 # The private fitted state: plain values and arrays, listed in docs/saving.md.
 Fitted: TypeAlias = dict[str, Any]

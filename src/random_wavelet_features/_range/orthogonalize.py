@@ -12,8 +12,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
+from .._blocks.protocol import Block
 from .._support.types import Array
-from .interfaces import Block
 
 _EPS = np.finfo(np.float64).eps
 # Twelve steps span 72 orders of magnitude, more than any filter here opens up.

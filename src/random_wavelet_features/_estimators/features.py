@@ -7,26 +7,26 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted, check_memory
 
-from . import kernels
-from ._base import GraphTransformer
-from ._embedding import solve
-from ._embedding.error import estimate_error
-from ._embedding.extension import extend
-from ._embedding.interfaces import Backend
-from ._embedding.local import LocalBackend
-from ._embedding.scaling import squared_row_norms, unit_scale
-from ._embedding.sizing import Settings
-from ._embedding.target import Target
-from ._filtering.functions import sample
-from ._filtering.polynomials import check_degree
-from ._graph.graph import Graph, as_graph
-from ._graph.laplacian import Laplacian
-from ._inputs import Fitted, read_fit_input, read_transform_input
-from ._support import parameters, storage
-from ._support.messages import warn
-from ._support.threads import serial_blas, thread_count
-from ._support.types import Array, RandomState, SpectralFunction
-from ._support.version import __version__
+from .. import kernels
+from .._blocks.local import LocalBackend
+from .._blocks.protocol import Backend
+from .._embedding import solve
+from .._embedding.error import estimate_error
+from .._embedding.extension import extend
+from .._embedding.scaling import squared_row_norms, unit_scale
+from .._filtering.functions import sample
+from .._filtering.polynomials import check_degree
+from .._graph.graph import Graph, as_graph
+from .._graph.laplacian import Laplacian
+from .._range.request import Target
+from .._range.sizing import Settings
+from .._support import parameters, storage
+from .._support.messages import warn
+from .._support.threads import serial_blas, thread_count
+from .._support.types import Array, RandomState, SpectralFunction
+from .._support.version import __version__
+from .base import GraphTransformer
+from .ways_in import Fitted, read_fit_input, read_transform_input
 
 _DEGREE_PAIR = parameters.Rule(
     "a pair of ints in the range [1, inf)",

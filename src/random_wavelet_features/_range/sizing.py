@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks.protocol import Backend
 from .._filtering.operator import LaplacianOperator
+from .._spectrum.survey import Survey, survey_spectrum
 from .._support.types import Array
-from .interfaces import Backend
-from .survey import Survey, survey_spectrum
-from .target import Target, heights
+from .request import Target, heights
 
 # A width that fills whole panels in either precision.
 _WIDTH_STEP = 16

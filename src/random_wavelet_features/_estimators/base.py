@@ -9,12 +9,12 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import validate_data
 
-from ._graph.graph import Graph
-from ._graph.labels import label_array, object_array
-from ._graph.tables import is_frame
-from ._support import parameters, storage
-from ._support.messages import show
-from ._support.types import Array
+from .._graph.graph import Graph
+from .._graph.labels import label_array, object_array
+from .._graph.tables import is_frame
+from .._support import parameters, storage
+from .._support.messages import show
+from .._support.types import Array
 
 
 class GraphTransformer(TransformerMixin, BaseEstimator):

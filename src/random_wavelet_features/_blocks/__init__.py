@@ -1,0 +1,1 @@
+"""Where the tall block lives: in this process, or on Dask."""

@@ -1,0 +1,1 @@
+"""The estimators, which validate, wire and store."""

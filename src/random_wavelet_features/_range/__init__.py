@@ -1,0 +1,1 @@
+"""Finding the leading subspace of the Laplacian."""
