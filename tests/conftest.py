@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-import graphs
+from benchmarks import graphs
 
 ROOT = Path(__file__).parent.parent
 

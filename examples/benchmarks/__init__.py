@@ -1,1 +1,1 @@
-"""The sections of ``examples/benchmark.py``."""
+"""Every measurement in the manual. ``python examples/benchmarks`` runs them."""

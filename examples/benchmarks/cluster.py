@@ -5,11 +5,11 @@ import logging
 
 import numpy as np
 
-import graphs
 from random_wavelet_features import RandomWaveletFeatures
-from tables import header, row
 
+from . import graphs
 from .harness import in_child, peak_memory, timed
+from .tables import header, row
 
 N_NODES, RANK = 500_000, 768
 TIGHT, ROOMY = 1.25e9, 9e9

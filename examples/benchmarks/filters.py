@@ -13,11 +13,11 @@ from numpy.polynomial import Chebyshev
 from scipy import sparse
 from scipy.linalg import blas
 
-import graphs
 from random_wavelet_features import graph_filter
-from tables import header, row
 
+from . import graphs
 from .harness import in_child, median_time, timed
+from .tables import header, row
 
 CASES = ("facebook", "com_dblp", "neighbors_100000", "road_ny")
 N_SIGNALS, DEGREE, CAP = 128, 30, 120.0

@@ -11,11 +11,11 @@ from scipy.sparse.linalg import eigsh
 from sklearn.manifold import SpectralEmbedding
 from threadpoolctl import threadpool_limits
 
-import graphs
 from random_wavelet_features import Graph, RandomWaveletFeatures
-from tables import header, row
 
+from . import graphs
 from .harness import in_child, median_time, timed
+from .tables import header, row
 
 CASES = [
     ("swiss_roll", 800),

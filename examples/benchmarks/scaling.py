@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-import graphs
 from random_wavelet_features import RandomWaveletFeatures
-from tables import header, row
 
+from . import graphs
 from .harness import in_child, median_time, peak_memory, timed
+from .tables import header, row
 
 
 def measure(n_nodes: int, dtype: type, repeats: int, options: dict) -> tuple:

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 
-from tables import header, row
+from .tables import header, row
 
 IMPORT = """
 import time, sklearn

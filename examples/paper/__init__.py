@@ -1,1 +1,1 @@
-"""The experiments of ``examples/reproduce_paper.py``."""
+"""The paper's experiments. ``python examples/paper`` runs them."""

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from tables import header, row
+from benchmarks.tables import header, row
 
 # For each curve's name and each x, the value in every trial.
 Curves = dict[str, dict[float, list[float]]]

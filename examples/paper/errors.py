@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 from sklearn.utils.extmath import randomized_range_finder
 
-from dense import Diffusion
+from benchmarks.dense import Diffusion
 from random_wavelet_features import RandomWaveletFeatures
 
 from .curves import Curves

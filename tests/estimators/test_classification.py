@@ -1,7 +1,6 @@
 import pytest
 
-import classification
-import graphs
+from benchmarks import classification, graphs
 
 TARGETS = {
     "cora": 0.75,

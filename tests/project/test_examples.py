@@ -7,9 +7,9 @@ import pytest
 from nbclient import NotebookClient
 from numpy.testing import assert_allclose
 
-import accuracy
 import families
-from dense import Diffusion
+from benchmarks import accuracy
+from benchmarks.dense import Diffusion
 from paper.walks import walk_features
 from random_wavelet_features import Graph, RandomWaveletFeatures
 from truth import Truth, heat, solved
@@ -31,7 +31,7 @@ def test_dask_to_zarr(run_python, tmp_path):
 
 
 def test_the_papers_figures_in_quick_mode(run_python, tmp_path):
-    printed = run_python(EXAMPLES / "reproduce_paper.py", "--quick")
+    printed = run_python(EXAMPLES / "paper", "--quick")
     for curve in ("g-GRF", "randomized SVD", "best rank K + r", "dense eigh"):
         assert curve in printed
     assert "nan" not in printed
@@ -40,7 +40,7 @@ def test_the_papers_figures_in_quick_mode(run_python, tmp_path):
 
 def test_the_accuracy_table(monkeypatch, capsys):
     monkeypatch.setattr(accuracy, "CASES", [("neighbors_400", None, [30])])
-    accuracy.main()
+    accuracy.run()
     optimum, error = map(
         float, capsys.readouterr().out.splitlines()[-1].split("|")[4:6]
     )

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
-import graphs
+from benchmarks import graphs
 from random_wavelet_features import RandomWaveletFeatures
 from truth import NAMED_KERNELS, gram, heat, solved
 

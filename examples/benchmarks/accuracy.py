@@ -5,10 +5,11 @@ import warnings
 
 import numpy as np
 
-import graphs
-from dense import Diffusion
 from random_wavelet_features import RandomWaveletFeatures
-from tables import header, row
+
+from . import graphs
+from .dense import Diffusion
+from .tables import header, row
 
 # Graph, sigma and ranks. Without a sigma, h(lambda_K) is set to 0.01.
 CASES = [
@@ -22,7 +23,7 @@ CASES = [
 SEEDS = range(3)
 
 
-def main() -> None:
+def run() -> None:
     # Some cases are meant to be poor uses of a low rank; the optimum shows which.
     warnings.filterwarnings("ignore", "The kernel is too wide|The graph has")
     cases = [case for case in CASES if graphs.is_available(case[0])]
@@ -42,7 +43,3 @@ def main() -> None:
             ours, papers = map(max, errors.values())
             share = f"{min(shares):.4f}"
             row(name, exact.sigma, rank, exact.optimum(rank), ours, share, papers)
-
-
-if __name__ == "__main__":
-    main()

@@ -20,9 +20,10 @@ from sklearn.neighbors import kneighbors_graph
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import normalize
 
-import graphs
 from random_wavelet_features import RandomWaveletFeatures
-from tables import header, row
+
+from . import graphs
+from .tables import header, row
 
 RANK = 128
 
@@ -86,7 +87,7 @@ TASKS: dict[str, Callable[[], Task]] = {
 }
 
 
-def main() -> None:
+def run() -> None:
     peers = {
         "SpectralEmbedding": SpectralEmbedding(
             RANK, affinity="precomputed", random_state=0
@@ -104,7 +105,3 @@ def main() -> None:
     for name in names:
         task = TASKS[name]()
         row(name, *(f"{x:.3f}" for x in [task.ours(), *map(task.peer, peers.values())]))
-
-
-if __name__ == "__main__":
-    main()

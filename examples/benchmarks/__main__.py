@@ -1,14 +1,29 @@
 """Time this library and its peers side by side. Run it with nothing else running.
 
-python examples/benchmark.py                 # everything: about an hour
-python examples/benchmark.py filters startup
+python examples/benchmarks                 # everything: about an hour
+python examples/benchmarks filters startup
 """
 
 import argparse
+import sys
+from pathlib import Path
 
-from benchmarks import cluster, filters, fits, harness, scaling, startup
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # to import this package
+
+from benchmarks import (
+    accuracy,
+    classification,
+    cluster,
+    filters,
+    fits,
+    harness,
+    scaling,
+    startup,
+)
 
 SECTIONS = {
+    "accuracy": accuracy.run,
+    "classification": classification.run,
     "fits": fits.run,
     "filters": filters.run,
     "scaling": scaling.run,

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from dense import Diffusion
-from paper import curves, errors, timings
+from benchmarks.dense import Diffusion
 from random_wavelet_features import Graph, datasets
+
+from . import curves, errors, timings
 
 ERROR = "relative error"
 
@@ -98,7 +99,3 @@ def main() -> None:
         path = arguments.output / f"figure_{name}.png"
         figure.savefig(path, dpi=100)
         print(f"\nWrote {path}")
-
-
-if __name__ == "__main__":
-    main()
