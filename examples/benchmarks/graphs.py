@@ -1,4 +1,4 @@
-"""The graphs that the examples and tests share.
+"""The graphs that the benchmarks and tests share, by name.
 
 Public graphs are read from the folder named by ``RWF_GRAPHS``; ``docs/development.md``
 describes it.
@@ -7,13 +7,35 @@ describes it.
 import csv
 import gzip
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-from sklearn.neighbors import kneighbors_graph
 
 from random_wavelet_features import Graph, datasets
 
+from .synthetic import (
+    cube_neighbors,
+    mesh,
+    roads,
+    roads_with_core,
+    roll_neighbors,
+    social,
+)
+
+# Named with a size, as in "roads_1000000".
+KINDS = {
+    "neighbors": roll_neighbors,
+    "cube": cube_neighbors,
+    "mesh": mesh,
+    "roads": roads,
+    "social": social,
+    "roads_with_core": roads_with_core,
+}
+OF_THE_PAPER = {
+    "swiss_roll": datasets.make_swiss_roll_graph,
+    "community": datasets.make_community_graph,
+}
 UNSET = "set RWF_GRAPHS to a folder of public graphs (see docs/development.md)"
 
 
@@ -32,31 +54,22 @@ def node_table(name: str) -> dict[str, np.ndarray]:
 
 def is_available(name: str) -> bool:
     """Tell whether `load` can give this graph, and say so if not."""
-    made_here = name.startswith(("swiss_roll", "community", "neighbors_"))
+    made_here = name in OF_THE_PAPER or name.rpartition("_")[0] in KINDS
     if not made_here and folder(name) is None:
         print(f"{name}: skipped; {UNSET}")
         return False
     return True
 
 
+@cache
 def load(name: str) -> Graph:
-    """Return a public graph, one of the paper's two, or ``neighbors_<n_points>``."""
-    if name == "swiss_roll":
-        return datasets.make_swiss_roll_graph(5000, random_state=0).graph
-    if name == "community":
-        return datasets.make_community_graph(5000, random_state=0).graph
-    if name.startswith("neighbors_"):
-        return Graph(roll_neighbors(int(name.removeprefix("neighbors_"))))
+    """Return a public graph, one of the paper's two, or ``<kind>_<size>``."""
+    if name in OF_THE_PAPER:
+        return OF_THE_PAPER[name](5000, random_state=0).graph
+    kind, _, size = name.rpartition("_")
+    if kind in KINDS:
+        return Graph(KINDS[kind](int(size)))
     edges = np.loadtxt(folder(name) / "edges.csv.gz", delimiter=",", skiprows=1)
     has_nodes = (folder(name) / "nodes.csv.gz").exists()
     nodes = range(len(node_table(name)["label"])) if has_nodes else None
     return Graph.from_edges(edges, nodes=nodes)
-
-
-def roll_neighbors(n_points: int, dtype: type = np.float64):
-    """Return the symmetric 10-neighbour matrix of points on the Swiss roll."""
-    along, across = np.random.default_rng(0).random((2, n_points))
-    turn = np.pi * np.sqrt(15 * along + 1)
-    points = np.column_stack([turn * np.cos(turn), 21 * across, turn * np.sin(turn)])
-    edges = kneighbors_graph(points, 10).astype(dtype)
-    return edges.maximum(edges.T)
