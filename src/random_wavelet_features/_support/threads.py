@@ -27,12 +27,13 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _give_up_control() -> None:
-    """Let any thread change the limit next.
+def _set_blas(limits: Any) -> None:
+    """Set a limit, or those of an earlier ``info()``, and let any thread set the next.
 
     From threadpoolctl 3.8, a thread that has set OpenBLAS's limit is the only one heard
     until it leaves a ``with`` block; but the last call to end may be in any thread.
     """
+    _blas().limit(limits=limits)
     with _blas().limit(limits=None):
         pass
 
@@ -43,20 +44,17 @@ class _BlasLimit:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.holders = 0
-        self.limiter: Any = None
-        self.threads_before: int | None = None
+        self.before: list[dict[str, Any]] = []
 
     def callers_threads(self) -> int | None:
         """Return the threads that BLAS has when this library is not limiting it."""
-        if self.holders:
-            return self.threads_before
-        return min((pool["num_threads"] for pool in _blas().info()), default=None)
+        pools = self.before if self.holders else _blas().info()
+        return min((pool["num_threads"] for pool in pools), default=None)
 
     def release_after_fork(self) -> None:
         """Forget holders whose threads did not survive a fork."""
         if self.holders:
-            self.limiter.restore_original_limits()
-            _give_up_control()
+            _set_blas(self.before)
         self.lock, self.holders = threading.Lock(), 0
 
 
@@ -70,17 +68,15 @@ def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread; its idle threads would spin against the filter's."""
     with _limit.lock:
         if not _limit.holders:
-            _limit.threads_before = _limit.callers_threads()
-            _limit.limiter = _blas().limit(limits=1)
-            _give_up_control()
+            _limit.before = _blas().info()
+            _set_blas(1)
         _limit.holders += 1
     try:
         yield
     finally:
         with _limit.lock:
             if _limit.holders == 1:
-                _limit.limiter.restore_original_limits()
-                _give_up_control()
+                _set_blas(_limit.before)
             _limit.holders = max(_limit.holders - 1, 0)
 
 
@@ -107,8 +103,7 @@ def _start_worker(cancelled: threading.Event) -> None:
     _worker.cancelled = cancelled
     with _limit.lock:
         if _limit.holders:  # MKL and OpenMP keep a limit for each thread
-            _blas().limit(limits=1)
-            _give_up_control()
+            _set_blas(1)
 
 
 def map_tasks(
