@@ -1,7 +1,6 @@
 """A fit whose features exceed a worker's memory, beside the local estimator."""
 
 import importlib.util
-import logging
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from random_wavelet_features import RandomWaveletFeatures
 
 from . import graphs
 from .harness import in_child, peak_memory, timed
+from .loopback import loopback_client
 from .tables import header, row
 
 N_NODES, RANK = 500_000, 768
@@ -31,22 +31,9 @@ def bytes_sent(dask_worker) -> int:
 
 
 def on_workers(memory_limit: float) -> tuple:
-    from distributed import Client, LocalCluster
-
     from random_wavelet_features.distributed import DaskRandomWaveletFeatures
 
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            memory_limit=int(memory_limit),
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its health checks
-            silence_logs=logging.ERROR,
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with loopback_client(memory_limit=int(memory_limit)) as client:
         before = set(client.nthreads())
         seconds, fitted = fit(DaskRandomWaveletFeatures)
         if set(client.nthreads()) != before:

@@ -8,11 +8,12 @@ from contextlib import contextmanager
 import dask
 import dask.array as da
 import pytest
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import get_task_stream
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import families
+from benchmarks.loopback import loopback_client
 from random_wavelet_features import Graph, RandomWaveletFeatures
 from random_wavelet_features.distributed import DaskRandomWaveletFeatures
 from truth import gram, heat, solved
@@ -22,21 +23,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 
 
-@contextmanager
 def two_workers(**options):
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its health checks
-            silence_logs=logging.CRITICAL,
-            **options,
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
+    return loopback_client(silence_logs=logging.CRITICAL, **options)
 
 
 @contextmanager
