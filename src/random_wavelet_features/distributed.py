@@ -5,12 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._blocks.protocol import Backend
-from ._embedding import solve
 from ._estimators.features import RandomWaveletFeatures
-from ._graph.graph import Graph
-from ._range.request import Target
-from ._range.sizing import Settings
-from ._support import storage
 from ._support.memory import require_memory
 from ._support.messages import warn
 from ._support.threads import thread_count
@@ -56,28 +51,23 @@ class DaskRandomWaveletFeatures(RandomWaveletFeatures):
     def _backend(self) -> Backend:
         return DaskBackend(thread_count(self.n_jobs))
 
-    def _embed(
-        self, graph: Graph, target: Target, settings: Settings, backend: Backend
-    ) -> solve.Embedding:
+    def _cache(self) -> None:
         if self.memory is not None:
             warn(
                 "memory is ignored on Dask, as a cache would have to gather the "
                 "embedding. Fit once and write embedding_ to Zarr instead."
             )
-        return solve.embed(
-            target, self.method, settings, self.normalize, backend, self.verbose
-        )
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(self.__dict__)
-        if "embedding_" in state:  # a reference to a cluster would not outlive it
+        gathered = self._shallow_copy()
+        if hasattr(self, "embedding_"):  # a reference to a cluster would not outlive it
             require_memory(
                 2 * self.embedding_.nbytes,
                 "Pickling, which gathers the embedding,",
                 "Write embedding_ to Zarr instead.",
             )
-            state["embedding_"] = np.asarray(self.embedding_)
-        return storage.pack(state)
+            gathered.embedding_ = np.asarray(self.embedding_)
+        return RandomWaveletFeatures.__getstate__(gathered)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         super().__setstate__(stored)

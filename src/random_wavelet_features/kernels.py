@@ -6,7 +6,7 @@ spectrum. Pass one as ``kernel=``, or to `graph_filter`.
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,7 @@ _RULES = {"sigma": parameters.real(-math.inf), "order": parameters.real(0)}
 
 
 @dataclass(frozen=True)
-class _Kernel:
+class _Kernel(storage.Stored):
     """What the named kernels share: a bandwidth, its range, and storage."""
 
     sigma: float = 1.0
@@ -49,12 +49,6 @@ class _Kernel:
     def _sigma_range(lambda_max: float) -> tuple[float, float]:
         """Return sigma for the flattest and the steepest ``h`` on [0, lambda_max]."""
         return 0.0, math.inf
-
-    def __getstate__(self) -> dict[str, Any]:
-        return storage.pack(asdict(self))
-
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        self.__dict__.update(storage.unpack(stored, type(self)))
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._estimators.features import RandomWaveletFeatures
 from ._estimators.graph_kernel import GraphKernel
+from ._filtering.functions import heights
 from ._graph.graph import Graph
 from ._graph.labels import NodeIndex, label_array, object_array
-from ._range.request import heights
 from ._support.types import Array
 
 try:

@@ -93,7 +93,8 @@ def test_a_newer_format_is_refused(cases, monkeypatch):
 def test_the_manual_lists_all_the_private_state(cases):
     page = (ROOT / "docs/saving.md").read_text()
     for estimator, _ in cases:
-        assert [key for key in estimator._fitted if f"`{key}`" not in page] == []
+        fitted = estimator.__getstate__()["state"]["_fitted"]
+        assert [key for key in fitted if f"`{key}`" not in page] == []
 
 
 if __name__ == "__main__":  # writes the sample of the current format

@@ -52,10 +52,10 @@ class LocalBlock:
     def __init__(
         self, operator: Operator, width: int, dtype: DType, n_threads: int
     ) -> None:
-        self._operator, self._width, self._n_threads = operator, width, n_threads
+        self.operator, self._width, self._n_threads = operator, width, n_threads
         lanes = panel_width(dtype)
-        shape = (-(-width // lanes), operator.n_nodes, lanes)
-        self._panels = aligned_zeros(shape, dtype)
+        self.n_panels = -(-width // lanes)
+        self._panels = aligned_zeros((self.n_panels, operator.n_nodes, lanes), dtype)
 
     @classmethod
     def identity(cls, operator: Operator, dtype: DType, n_threads: int) -> Self:
@@ -74,10 +74,9 @@ class LocalBlock:
         return self
 
     def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
-        """Return ``p(L) Y``."""
 
         def filter_panel(panel: Array) -> None:
-            result = self._operator.apply(polynomial, panel)
+            result = self.operator.apply(polynomial, panel)
             if result is not panel:
                 panel[...] = result
 
@@ -85,7 +84,6 @@ class LocalBlock:
         return self
 
     def gram(self) -> Array:
-        """Return ``Y.T @ Y``."""
 
         def add(span: slice, totals: Array) -> None:
             rows = _rows(self._panels, span, FLOAT64)
@@ -94,8 +92,7 @@ class LocalBlock:
         return self._sum_over_rows(add, 1)[0]
 
     def gram_and_projection(self) -> tuple[Array, Array]:
-        """Return ``Y.T @ Y`` and ``Y.T @ L @ Y``."""
-        operator, panels = self._operator, self._panels
+        operator, panels = self.operator, self._panels
         if not isinstance(operator, LaplacianOperator):  # no product by rows
             whole = np.stack([operator.multiply(panel) for panel in panels])
 
@@ -111,7 +108,6 @@ class LocalBlock:
         return gram, projection
 
     def multiply(self, right: Array) -> Self:
-        """Return ``Y @ right``."""
         panels = self._panels
         n_panels, _, lanes = panels.shape
         padded = np.zeros((n_panels * lanes,) * 2, panels.dtype)
@@ -125,8 +121,7 @@ class LocalBlock:
         return self
 
     def export(self, right: Array, dtype: DType) -> Array:
-        """Return ``Y @ right`` in the caller's node order, and free the block."""
-        operator, panels = self._operator, self._panels
+        operator, panels = self.operator, self._panels
         if isinstance(operator, LaplacianOperator):
             operator.release()
         right = right.astype(panels.dtype)
@@ -137,15 +132,18 @@ class LocalBlock:
             features[operator.order[span]] = rows @ right
 
         self._for_rows(write)
-        del self._panels
+        self.release()
         return features
+
+    def release(self) -> None:
+        del self._panels
 
     def _map(self, function: Callable[[Any], Any], tasks: Any) -> list[Any]:
         return map_tasks(function, tasks, self._n_threads)
 
     def _row_tasks(self) -> list[slice]:
         """Split the rows evenly, into tasks that outweigh their m x m partial sums."""
-        n_nodes = self._operator.n_nodes
+        n_nodes = self.operator.n_nodes
         pairs = n_nodes // (4 * max(self._width, _BLAS_ROWS))
         return slices(n_nodes, -(-n_nodes // min(2 * max(pairs, 1), _MAX_TASKS)))
 
@@ -194,7 +192,6 @@ class LocalBackend:
         dtype: DType,
         n_blocks: int = 1,
     ) -> None:
-        """Refuse a block and features that would not fit."""
         features = n_nodes * rank * dtype.itemsize
         # The block is freed before fit_transform copies the features.
         tall = features + max(n_blocks * n_nodes * width * work.itemsize, features)
@@ -209,18 +206,20 @@ class LocalBackend:
     def draw(
         self, operator: Operator, width: int, dtype: DType, seed: int
     ) -> LocalBlock:
-        """Return ``width`` Gaussian signals."""
         return LocalBlock(operator, width, dtype, self.n_threads).draw(seed)
 
+    def filter(
+        self, operator: Operator, polynomial: Polynomial, signals: Array
+    ) -> Array:
+        return operator.filter(polynomial, signals)
+
     def adopt(self, matrix: Any) -> Array:
-        """Return a dense or sparse matrix as features."""
         dense = matrix.toarray() if sparse.issparse(matrix) else matrix
         return np.ascontiguousarray(dense)
 
     def map_rows(
         self, function: Callable[..., Any], features: Array, *row_data: Array
     ) -> list[Any]:
-        """Return ``function(rows, *data for those rows)`` for each chunk, in order."""
         return map_tasks(
             lambda span: function(features[span], *(data[span] for data in row_data)),
             slices(len(features), 4 * _BLAS_ROWS),

@@ -60,8 +60,7 @@ def _draw_panel(
 
 
 def _filter_panel(columns: Array, operator: Operator, polynomial: Polynomial) -> Array:
-    panel = operator.apply(polynomial, operator.to_panel(columns, columns.dtype))
-    return operator.from_panel(panel, columns.shape[1])
+    return operator.filter(polynomial, columns)
 
 
 def _multiply_panel(columns: Array, operator: Operator) -> Array:
@@ -117,34 +116,35 @@ def _stack_rows(parts: list[Any], lengths: Any, width: int, dtype: DType) -> Any
 class DaskBlock:
     """A `Block` on Dask."""
 
-    def __init__(self, array: Any, operator: Any, runner: Runner) -> None:
-        self._array, self._operator, self._runner = array, operator, runner
+    def __init__(
+        self, array: Any, operator: Operator, remote: Any, runner: Runner
+    ) -> None:
+        self._array, self._remote, self._runner = array, remote, runner
+        self.operator, self.n_panels = operator, len(array.chunks[1])
 
     def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
-        """Return ``p(L) Y``."""
         filtered = self._map_panels(_filter_panel, _constant(polynomial))
         (self._array,) = self._runner.persist(filtered)
         return self
 
     def gram(self) -> Array:
-        """Return ``Y.T @ Y``."""
         return self._inner_products()[0]
 
     def gram_and_projection(self) -> tuple[Array, Array]:
-        """Return ``Y.T @ Y`` and ``Y.T @ (L @ Y)``."""
         gram, projection = self._inner_products(self._map_panels(_multiply_panel))
         return gram, projection
 
     def multiply(self, right: Array) -> Self:
-        """Return ``Y @ right``."""
         (self._array,) = self._runner.persist(self._times(right, self._array.dtype))
         return self
 
     def export(self, right: Array, dtype: DType) -> Any:
-        """Return ``Y @ right``, and free the block."""
         (features,) = self._runner.persist(self._times(right, dtype))
-        del self._array
+        self.release()
         return features
+
+    def release(self) -> None:
+        del self._array
 
     def _by_rows(self, array: Any) -> Any:
         # By tasks, each of which can be recomputed alone; a peer-to-peer shuffle would
@@ -155,7 +155,7 @@ class DaskBlock:
         dtype = self._array.dtype
         panels = self._array.rechunk((-1, panel_width(dtype)), method="tasks")
         meta = np.empty((0, 0), dtype)
-        return panels.map_blocks(function, self._operator, *arguments, meta=meta)
+        return panels.map_blocks(function, self._remote, *arguments, meta=meta)
 
     def _times(self, right: Array, dtype: DType) -> Any:
         rows = self._by_rows(self._array)
@@ -220,10 +220,16 @@ class DaskBackend:
             count = span.stop - span.start
             panel = dask.delayed(_draw_panel)(remote, dtype, seed, index, count)
             panels.append(da.from_delayed(panel, (operator.n_nodes, count), dtype))
-        return DaskBlock(da.concatenate(panels, axis=1), remote, self._runner)
+        return DaskBlock(da.concatenate(panels, axis=1), operator, remote, self._runner)
+
+    def filter(
+        self, operator: Operator, polynomial: Polynomial, signals: Array
+    ) -> Array:
+        return operator.filter(polynomial, signals)
 
     def adopt(self, matrix: Any) -> Any:
-        """Return a dense or sparse matrix as features."""
+        if isinstance(matrix, da.Array):
+            return matrix
         step = _row_chunk(matrix)
         if not sparse.issparse(matrix):
             return da.from_array(matrix, (step, -1), name=False)
@@ -235,12 +241,10 @@ class DaskBackend:
     def map_rows(
         self, function: Callable[..., Any], features: Any, *row_data: Array
     ) -> list[Any]:
-        """Return ``function(rows, *data for those rows)`` for each chunk, in order."""
         parts = self._for_rows(function, features, *row_data)
         return list(self._runner.compute(dask.delayed(list)(parts)))
 
     def rescale(self, features: Any, rows: Array | None, columns: Array | None) -> Any:
-        """Return the features with rows or columns multiplied by the given factors."""
         if columns is not None:
             features = features.map_blocks(
                 _scaled, _constant(columns), meta=np.empty((0, 0), features.dtype)

@@ -12,6 +12,9 @@ from .._support.types import Array, DType
 class Block(Protocol):
     """An N x m matrix ``Y``. A method that returns a block may reuse this one."""
 
+    operator: Operator
+    n_panels: int
+
     def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
         """Return ``p(L) Y``, advancing ``progress`` once for each panel."""
 
@@ -27,6 +30,9 @@ class Block(Protocol):
     def export(self, right: Array, dtype: DType) -> Any:
         """Return ``Y @ right`` as features in the caller's node order; free ``Y``."""
 
+    def release(self) -> None:
+        """Free ``Y``."""
+
 
 class Backend(Protocol):
     """Makes blocks, and works on the features that come out of them."""
@@ -40,6 +46,11 @@ class Backend(Protocol):
 
     def draw(self, operator: Operator, width: int, dtype: DType, seed: int) -> Block:
         """Return ``width`` Gaussian signals."""
+
+    def filter(
+        self, operator: Operator, polynomial: Polynomial, signals: Array
+    ) -> Array:
+        """Return ``p(L)`` times one float64 panel's worth of signals, in node order."""
 
     def adopt(self, matrix: Any) -> Any:
         """Return a dense or sparse matrix as features."""

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .._blocks.protocol import Backend
-from .._filtering.functions import sample
+from .._filtering.functions import heights, sample
 from .._filtering.operator import LaplacianOperator, Operator
 from .._filtering.panels import gaussian_panel, new_panel
 from .._filtering.polynomials import (
@@ -19,9 +18,9 @@ from .._filtering.polynomials import (
 )
 from .._filtering.resolvent import MAX_FILL, ResolventOperator, fill_bound
 from .._graph.laplacian import Laplacian
-from .._range.request import heights
 from .._support.messages import warn
 from .._support.types import FLOAT64, Array, SpectralFunction
+from .result import Embedding
 
 # The series of h is held to this share of the error being measured.
 _SERIES_SHARE = 0.01
@@ -38,26 +37,15 @@ _SETTLED = 2e-3
 
 
 def estimate_error(
-    laplacian: Laplacian,
-    kernel: SpectralFunction,
-    features: Any,
-    row_factors: Array,
-    backend: Backend,
-    *,
-    lower: float,
-    first: float | None,
-    guess: float,
-    seed: int,
+    embedding: Embedding, laplacian: Laplacian, backend: Backend
 ) -> float:
-    """Return the relative spectral error of ``row_factors[:, None] * features``.
-
-    No eigenvalue may lie far below ``lower``; ``first`` is the lowest, if it is known.
-    ``guess`` is the expected error.
-    """
+    """Return the relative spectral error of the features before ``normalize``."""
+    kernel, features, seed = embedding.kernel, embedding.features, embedding.seed
+    lower, first = embedding.spectrum_start, embedding.first_eigenvalue
     plain = LaplacianOperator(laplacian)
     # In units of h(lower), so that squares neither underflow nor overflow.
     unit = float(heights(kernel, np.array([lower]))[0])
-    factors = row_factors[:, None] / math.sqrt(unit)
+    factors = embedding.unscale()[:, None] / math.sqrt(unit)
 
     def h(eigenvalues: Array) -> Array:
         return heights(kernel, eigenvalues) / unit
@@ -66,9 +54,12 @@ def estimate_error(
         parts = backend.map_rows(_inner_products, features, signals * factors)
         inner = np.sum(parts, axis=0)
         outer = backend.map_rows(partial(_combinations, inner), features)
-        return _apply(operator, series, signals) - np.concatenate(outer) * factors
+        return (
+            backend.filter(operator, series.polynomial(), signals)
+            - np.concatenate(outer) * factors
+        )
 
-    tol = max(_SERIES_SHARE * guess, _FINEST_SERIES)
+    tol = max(_SERIES_SHARE * embedding.truncation_error, _FINEST_SERIES)
     while True:
         operator, series = _expand(h, plain, lower, tol)
         error = _spectral_norm(partial(residual, operator, series), plain.n_nodes, seed)
@@ -85,7 +76,7 @@ def estimate_error(
     if first is not None:
         return error / float(h(np.array([first]))[0])
     return error / _spectral_norm(
-        partial(_apply, operator, series), plain.n_nodes, seed
+        partial(backend.filter, operator, series.polynomial()), plain.n_nodes, seed
     )
 
 
@@ -95,11 +86,6 @@ def _inner_products(rows: Array, signals: Array) -> Array:
 
 def _combinations(coefficients: Array, rows: Array) -> Array:
     return rows @ coefficients
-
-
-def _apply(operator: Operator, series: ChebyshevSeries, signals: Array) -> Array:
-    panel = operator.apply(series.polynomial(), operator.to_panel(signals, FLOAT64))
-    return operator.from_panel(panel, signals.shape[1])
 
 
 def _expand(

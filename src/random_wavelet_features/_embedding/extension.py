@@ -14,36 +14,34 @@ from scipy import sparse
 
 from .._graph.laplacian import inverse_sqrt, row_sums
 from .._support.types import Array
+from .normalization import squared_row_norms, unit_scale
+from .result import Embedding
 
 # Where the divisor is smaller than this, the gain falls to zero instead of diverging.
 _DAMPING = 0.1
 
 
-def extend(
-    rows: Any,
-    features: Any,
-    node_factors: Array,
-    frequencies: Array,
-    normalized: bool,
-    regularization: float,
-) -> Array:
-    """Return features for CSR ``rows`` of edge weights to the fitted nodes.
-
-    ``node_factors`` multiplies the fitted rows: it undoes ``normalize``, and holds
-    ``(d_j + tau) ** -0.5`` if the Laplacian is normalized.
-    """
-    scale = inverse_sqrt(row_sums(rows) + regularization)[:, None]
+def extend(embedding: Embedding, rows: Any) -> Array:
+    """Return features for CSR ``rows`` of edge weights to the fitted nodes."""
+    features, frequencies = embedding.features, embedding.frequencies
+    node_factors = embedding.unscale() * embedding.node_scale
+    scale = inverse_sqrt(row_sums(rows) + embedding.regularization)[:, None]
     neighbors, columns = np.unique(rows.indices, return_inverse=True)
     weights = sparse.csr_array(
         (rows.data * node_factors[rows.indices], columns, rows.indptr),
         shape=(rows.shape[0], len(neighbors)),
     )
     sums = weights @ np.asarray(features[neighbors])
-    if normalized:
+    if embedding.laplacian == "normalized":
         averages, divisors = scale * sums, 1 - frequencies
     else:
         averages, divisors = scale**2 * sums, 1 - frequencies * scale**2
-    return averages * np.sign(divisors) * _damped_inverse(np.abs(divisors))
+    new = averages * np.sign(divisors) * _damped_inverse(np.abs(divisors))
+    if embedding.normalize == "mean":
+        new /= embedding.unscale()[0]
+    elif embedding.normalize == "unit":
+        new *= unit_scale(squared_row_norms(new), embedding.noise)[:, None]
+    return new
 
 
 def _damped_inverse(values: Array) -> Array:

@@ -1,187 +1,94 @@
-"""Picks the route to an embedding, and says what the user should know about it."""
+"""Measures what fell short, applies ``normalize``, and records the result."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._blocks.protocol import Backend
-from .._range.adaptive import Adaptive
-from .._range.paper import Paper, paper_width
-from .._range.request import Target, heights
-from .._range.sizing import Settings
-from .._spectrum.density import SpectralDensity
-from .._support.progress import Progress
-from .._support.threads import serial_blas
-from .._support.types import FLOAT32, Array, DType, SpectralFunction
-from . import exact
-from .algorithm import Solution, random_wavelet_features
+from .._filtering.functions import heights
+from .._range.job import Job, Subspace
+from .._support.types import Array
 from .error import estimate_error
-from .scaling import row_scale, weigh_columns
+from .normalization import row_scale
+from .result import Embedding
 
+# Untested features that hold less than this share of the expected trace get a warning.
+_POOR_TRACE_SHARE = 0.25
 # A rank that leaves out more than this is not an approximation of the kernel.
 _WIDE_KERNEL = 0.5
 # An automatic sigma that ends this far above tol has failed to meet it.
 _MISSED_TOL = 1.25
-# Features smaller than this many of the dtype's smallest numbers lose their digits.
-_UNDERFLOW_MARGIN = 1e8
 
 
-@dataclass
-class Embedding:
-    """Everything that a fit finds out."""
-
-    features: Any
-    frequencies: Array
-    kernel: SpectralFunction
-    cutoff: float
-    spectrum: SpectralDensity
-    degree: tuple[int, int]
-    truncation_error: float
-    spectrum_start: float  # no eigenvalue lies far below it
-    first_eigenvalue: float | None  # if it is known
-    row_scale: Array | None
-    noise: float
-    warnings: list[tuple[str, type[Warning]]]
-
-
-def check_memory(
-    n_nodes: int,
-    rank: int,
-    dtype: DType,
-    method: str,
-    settings: Settings,
-    backend: Backend,
-) -> None:
-    """Refuse a rank that cannot fit even in the least precision, before any work."""
-    rank = min(rank, n_nodes)
-    if method == "paper":
-        width = paper_width(rank, settings, n_nodes)
-        backend.require_memory(n_nodes, width, dtype, width, dtype)
-    else:
-        width = min(settings.adaptive_width(rank), n_nodes)
-        backend.require_memory(n_nodes, width, FLOAT32, rank, dtype)
-
-
-def embed(
-    target: Target,
-    method: str,
-    settings: Settings,
-    normalize: str | None,
-    backend: Backend,
-    verbose: bool,
+def finish(
+    job: Job, subspace: Subspace, features: Any, weights: Array, frequencies: Array
 ) -> Embedding:
     """Return the embedding with its warnings, so that a cache can keep them."""
-    laplacian = target.laplacian
-    with serial_blas(), Progress(verbose) as progress:
-        solution = _solve(target, method, settings, backend, progress)
-        _check_range(solution, target)
-        spectrum, rank = solution.spectrum, solution.rank
-        first, cutoff = spectrum.eigenvalue(1), spectrum.eigenvalue(rank)
-        truncation_error = 0.0
-        if rank < laplacian.n_nodes:
-            top, left_out = heights(solution.kernel, spectrum.eigenvalue([1, rank + 1]))
-            truncation_error = float(left_out / top) if top else 1.0
-        start, known_first = laplacian.lower, None
-        if len(laplacian.null_components) or (method != "paper" and solution.converged):
-            start = max(start, first - 0.01 * (cutoff - first) - 1e-9 * laplacian.upper)
-            known_first = first
-        warnings = _describe_truncation(target, rank, truncation_error)
-
-        with progress.stage("scaling features"):
-            features = weigh_columns(solution.directions, solution.weights, backend)
-            solution.directions = None  # on a cluster, this frees them
-        if solution.problems:
-            summary = "The embedding is inaccurate"
-            if not solution.converged:
-                with progress.stage("measuring the error"):
-                    error = estimate_error(
-                        laplacian,
-                        solution.kernel,
-                        features,
-                        np.ones(laplacian.n_nodes),
-                        backend,
-                        lower=start,
-                        first=known_first,
-                        guess=truncation_error,
-                        seed=settings.seed,
-                    )
-                summary = f"The fit did not converge, and reached error {error:.3g}"
-            message = f"{summary}: {'. Also, '.join(solution.problems)}."
-            warnings.append((message, ConvergenceWarning))
-
-        scale, noise = None, 0.0
-        if normalize is not None:
-            scale, noise = row_scale(
-                features,
-                solution.weights,
-                normalize,
-                laplacian,
-                solution.precision,
-                backend,
-            )
-            features = backend.rescale(features, scale, None)
-    return Embedding(
+    laplacian, backend, normalize = job.laplacian, job.backend, job.settings.normalize
+    spectrum, rank = subspace.spectrum, subspace.rank
+    first, cutoff = spectrum.eigenvalue(1), spectrum.eigenvalue(rank)
+    truncation_error = 0.0
+    if rank < laplacian.n_nodes:
+        top, left_out = heights(subspace.kernel, spectrum.eigenvalue([1, rank + 1]))
+        truncation_error = float(left_out / top) if top else 1.0
+    is_first_known = len(laplacian.null_components) or subspace.converged
+    start = first - 0.01 * (cutoff - first) - 1e-9 * laplacian.upper
+    embedding = Embedding(
         features,
-        solution.frequencies,
-        solution.kernel,
-        cutoff,
+        subspace.kernel,
         spectrum,
-        solution.degree,
+        cutoff,
         truncation_error,
-        start,
-        known_first,
-        scale,
-        noise,
-        warnings,
+        subspace.degree,
+        frequencies,
+        "normalized" if laplacian.normalized else "combinatorial",
+        laplacian.regularization,
+        laplacian.scale,
+        max(laplacian.lower, start) if is_first_known else laplacian.lower,
+        first if is_first_known else None,
+        job.settings.seed,
+    )
+
+    warnings = _describe_truncation(job, rank, truncation_error)
+    if problems := subspace.problems + _poor_trace(subspace, weights):
+        summary = "The embedding is inaccurate"
+        if subspace.converged is False:
+            with job.progress.stage("measuring the error"):
+                error = estimate_error(embedding, laplacian, backend)
+            summary = f"The fit did not converge, and reached error {error:.3g}"
+        warnings.append(
+            (f"{summary}: {'. Also, '.join(problems)}.", ConvergenceWarning)
+        )
+    embedding = replace(embedding, warnings=tuple(warnings))
+    if normalize is None:
+        return embedding
+    scale, noise = row_scale(
+        features, weights, normalize, laplacian, subspace.precision, backend
+    )
+    features = backend.rescale(features, scale, None)
+    return replace(
+        embedding, features=features, normalize=normalize, row_scale=scale, noise=noise
     )
 
 
-def _solve(
-    target: Target,
-    method: str,
-    settings: Settings,
-    backend: Backend,
-    progress: Progress,
-) -> Solution:
-    if method == "paper":
-        paper = Paper(target, settings, backend)
-        return random_wavelet_features(paper, backend, settings.seed, progress)
-
-    laplacian, rank = target.laplacian, target.rank
-    if rank is not None and len(laplacian.null_components) > rank:
-        with progress.stage("taking the null space"):
-            return exact.solve_in_null_space(target, backend, settings.seed)
-    if not exact.is_dense_cheaper(
-        laplacian.n_nodes, settings.adaptive_width(rank or 1)
-    ):
-        adaptive = Adaptive(target, settings, backend)
-        try:
-            return random_wavelet_features(adaptive, backend, settings.seed, progress)
-        except exact.WiderThanFilteringError:
-            pass
-    with progress.stage("solving densely"):
-        return exact.solve_densely(target, backend)
-
-
-def _check_range(solution: Solution, target: Target) -> None:
-    """Refuse a kernel that underflows or overflows on the spectrum."""
-    top, limits = float(solution.weights[0]), np.finfo(target.dtype)
-    if _UNDERFLOW_MARGIN * float(limits.tiny) < top**0.5 < float(limits.max):
-        return
-    first = solution.spectrum.eigenvalue(1)
-    raise ValueError(
-        f"h is {top:.3g} at the lowest eigenvalue, lambda = {first:.6g}, so the kernel "
-        f"is all zero or out of the range of {target.dtype}. Lower sigma or the "
-        "regularization, or rescale h."
-    )
+def _poor_trace(subspace: Subspace, weights: Array) -> list[str]:
+    """Return the failure that shows even where there is no convergence test."""
+    if subspace.converged is not None or not subspace.degree[0]:
+        return []
+    expected = heights(subspace.kernel, subspace.eigenvalues[: subspace.rank]).sum()
+    if weights.sum() >= _POOR_TRACE_SHARE * expected:
+        return []
+    return [
+        f"the features hold only {weights.sum() / expected:.0%} of the weight of the "
+        f"best ones, as a filter of degree {subspace.degree[0]} cannot isolate so few "
+        'eigenvectors; raise it, or use method="adaptive"'
+    ]
 
 
 def _describe_truncation(
-    target: Target, rank: int, error: float
+    job: Job, rank: int, error: float
 ) -> list[tuple[str, type[Warning]]]:
-    n_null = len(target.laplacian.null_components)
+    request, n_null = job.request, len(job.laplacian.null_components)
     if n_null > rank:
         message = (
             f"The graph has {n_null:,} connected components, more than "
@@ -196,12 +103,12 @@ def _describe_truncation(
             "steeper kernel, or GraphKernel, which gives exact blocks of any kernel."
         )
     elif (
-        target.kernel is None
-        and not target.has_bounded_sigma
-        and error > _MISSED_TOL * target.tol
+        request.kernel is None
+        and not request.has_bounded_sigma
+        and error > _MISSED_TOL * request.tol
     ):
         message = (
-            f"No sigma meets tol={target.tol:g} at rank {rank}: truncation_error_ is "
+            f"No sigma meets tol={request.tol:g} at rank {rank}: truncation_error_ is "
             f"{error:.2g}, as the lowest eigenvalue is too far from 0. Raise "
             "n_components or order, or lower the regularization."
         )

@@ -1,20 +1,57 @@
-"""From directions to features: the sign rule, the weights, and ``normalize``."""
+"""From a basis to features: the kernel's weights, and the sign rule."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
-from .._blocks.protocol import Backend
-from .._graph.laplacian import Laplacian
-from .._range.precision import ERROR_FLOOR
+from .._blocks.protocol import Backend, Block
+from .._filtering.functions import heights
+from .._range.job import Job, Subspace
 from .._support.types import FLOAT64, Array, DType
 
-# A row below this many roundings of the typical row is noise.
-_NOISE_ROUNDINGS = 8
-_MIN_NOISE = 1e-13
-# A component that holds one of the directions has at least that direction's weight.
-# One with less than this share of it holds only what leaked from the others.
-_LEAK_SHARE = 0.1
+# Features smaller than this many of the dtype's smallest numbers lose their digits.
+_UNDERFLOW_MARGIN = 1e8
+
+
+def apply_kernel(job: Job, subspace: Subspace) -> tuple[Any, Array, Array]:
+    """Return the axes of ``sqrt(h(L)) Q``, their weights and Rayleigh quotients."""
+    basis, dtype = subspace.basis, job.request.dtype
+    keep = slice(None if subspace.converged is None else subspace.rank)
+    if subspace.kernel_filter is None:  # sqrt(h) is applied to Q.T L Q
+        frequencies = subspace.eigenvalues[keep]
+        weights = np.minimum.accumulate(heights(subspace.kernel, frequencies))
+    else:
+        block = basis.block.multiply(basis.rotation)
+        block = block.filter(subspace.kernel_filter, job.progress)
+        axes, weights, points = _principal_axes(block)
+        basis = replace(basis, block=block, rotation=axes)
+        weights, frequencies = weights[keep], block.operator.eigenvalues(points[keep])
+    _check_range(weights[0], subspace.spectrum.eigenvalue(1), dtype)
+    return job.backend.adopt(basis.export(len(weights), dtype)), weights, frequencies
+
+
+def _check_range(top: float, first: float, dtype: DType) -> None:
+    """Refuse a kernel that underflows or overflows on the spectrum."""
+    limits = np.finfo(dtype)
+    if _UNDERFLOW_MARGIN * float(limits.tiny) < top**0.5 < float(limits.max):
+        return
+    raise ValueError(
+        f"h is {top:.3g} at the lowest eigenvalue, lambda = {first:.6g}, so the kernel "
+        f"is all zero or out of the range of {dtype}. Lower sigma or the "
+        "regularization, or rescale h."
+    )
+
+
+def _principal_axes(block: Block) -> tuple[Array, Array, Array]:
+    """Return the block's axes, heaviest first, their weights and Rayleigh quotients."""
+    gram, projection = block.gram_and_projection()
+    weights, axes = linalg.eigh(-gram, driver="evd")
+    weights = np.maximum(-weights, 0)
+    energies = np.einsum("ij,ij->j", axes, projection @ axes)
+    floor = np.finfo(np.float64).eps * weights[0] + np.finfo(np.float64).tiny
+    return axes, weights, energies / np.maximum(weights, floor)
 
 
 def weigh_columns(directions: Any, weights: Array, backend: Backend) -> Any:
@@ -26,38 +63,6 @@ def weigh_columns(directions: Any, weights: Array, backend: Backend) -> Any:
     norms = np.sqrt(squares.sum(axis=0))
     factors = signs * np.sqrt(weights) / np.where(norms > 0, norms, 1)
     return backend.rescale(directions, None, factors)
-
-
-def row_scale(
-    features: Any,
-    weights: Array,
-    normalize: str,
-    laplacian: Laplacian,
-    precision: DType,
-    backend: Backend,
-) -> tuple[Array, float]:
-    """Return the factor of each row, and the norm below which a row is noise."""
-    typical = float(np.sqrt(weights.sum() / laplacian.n_nodes))
-    if normalize == "mean":
-        return np.full(laplacian.n_nodes, 1 / typical), 0.0
-    squares = np.concatenate(backend.map_rows(squared_row_norms, features))
-    eps = max(float(np.finfo(dtype).eps) for dtype in (precision, features.dtype))
-    noise = typical * max(_NOISE_ROUNDINGS * eps, _MIN_NOISE)
-    least = max(_LEAK_SHARE * weights[-1], ERROR_FLOOR[precision] ** 2 * weights.sum())
-    is_leak = np.bincount(laplacian.components, squares) < least
-    squares[is_leak[laplacian.components]] = 0
-    return unit_scale(squares, noise), noise
-
-
-def unit_scale(squares: Array, noise: float) -> Array:
-    """Return the factors that give rows norm 1, and 0 for rows that are noise."""
-    norms = np.sqrt(squares)
-    return np.divide(1, norms, out=np.zeros_like(norms), where=norms > noise)
-
-
-def squared_row_norms(rows: Array) -> Array:
-    """Return each row's squared norm, in float64."""
-    return np.einsum("ij,ij->i", rows, rows, dtype=FLOAT64)
 
 
 def _column_summary(rows: Array) -> Array:

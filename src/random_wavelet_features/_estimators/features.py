@@ -1,32 +1,34 @@
 """The main estimator: it validates, wires and stores."""
 
+import os
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
-import joblib
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
-from sklearn.utils.validation import check_is_fitted, check_memory
+from sklearn.utils.validation import check_is_fitted
 
 from .. import kernels
 from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
-from .._embedding import solve
 from .._embedding.error import estimate_error
 from .._embedding.extension import extend
-from .._embedding.scaling import squared_row_norms, unit_scale
-from .._filtering.functions import sample
+from .._embedding.result import Embedding
+from .._embedding.routes import check_memory
 from .._filtering.polynomials import check_degree
-from .._graph.graph import Graph, as_graph
+from .._graph.graph import Graph
 from .._graph.laplacian import Laplacian
-from .._range.request import Target
-from .._range.sizing import Settings
+from .._range.job import Job, Settings
+from .._range.request import Request
 from .._support import parameters, storage
 from .._support.messages import warn
+from .._support.progress import Progress
 from .._support.threads import serial_blas, thread_count
 from .._support.types import Array, RandomState, SpectralFunction
-from .._support.version import __version__
+from . import stored
 from .base import GraphTransformer
-from .ways_in import Fitted, read_fit_input, read_transform_input
+from .cache import embed
+from .ways_in import AFFINITIES, way_in_for
 
 _DEGREE_PAIR = parameters.Rule(
     "a pair of ints in the range [1, inf)",
@@ -38,11 +40,7 @@ _DEGREE_PAIR = parameters.Rule(
 )
 _MEMORY = parameters.Rule(
     "a path, an object with a 'cache' method",
-    lambda value: (
-        isinstance(value, str)
-        or hasattr(value, "__fspath__")
-        or hasattr(value, "cache")
-    ),
+    lambda value: isinstance(value, str | os.PathLike) or hasattr(value, "cache"),
 )
 
 
@@ -157,7 +155,7 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         "n_components": parameters.integer(1) | parameters.AUTO,
         "kernel": parameters.one_of(*kernels._BY_NAME) | parameters.CALLABLE,
         "sigma": parameters.real(-np.inf) | parameters.AUTO,
-        "affinity": parameters.one_of("precomputed", "nearest_neighbors"),
+        "affinity": parameters.one_of(*AFFINITIES),
         "n_neighbors": parameters.integer(1),
         "method": parameters.one_of("adaptive", "paper"),
         "n_oversamples": parameters.integer(0) | parameters.AUTO,
@@ -225,7 +223,8 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         self
             The fitted estimator. A fit that fails leaves it as it was.
         """
-        self._fit(X)
+        with self._refitting() as draft:
+            draft._fit_in_place(X)
         return self
 
     def fit_transform(self, X: Any = None, y: Any = None) -> Any:
@@ -243,7 +242,8 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         ndarray of shape (n_samples, n_components_)
             One row for each node, label or point.
         """
-        rows = self._fit(X)
+        with self._refitting() as draft:
+            rows = draft._fit_in_place(X)
         return self.embedding_.copy() if rows is None else self.embedding_[rows]
 
     def transform(self, X: Any) -> Any:
@@ -265,16 +265,12 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
             One row for each sample.
         """
         check_is_fitted(self)
-        if self._fitted["mode"] == "labels":
-            return self.embedding_[self._label_rows(X, self._graph, reset=False)]
-        matches, new_rows = read_transform_input(
-            self, X, self._graph, self._fitted, thread_count(self.n_jobs)
-        )
+        matches, new_rows = self._way_in.locate(self, X)
         if (matches >= 0).all():
             return self.embedding_[matches]
         features = np.empty((len(matches), self.n_components_), self.embedding_.dtype)
         features[matches >= 0] = self.embedding_[matches[matches >= 0]]
-        features[matches < 0] = self._extend(new_rows)
+        features[matches < 0] = extend(self._embedding, new_rows)
         return self._backend().adopt(features)
 
     def estimate_error(self) -> float:
@@ -289,98 +285,74 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
             for the embedding ``Z`` before ``normalize``.
         """
         check_is_fitted(self)
-        fitted = self._fitted
+        embedding = self._embedding
+        kind, tau = embedding.laplacian, embedding.regularization
+        laplacian = Laplacian(self._graph.adjacency, kind, tau)
         with serial_blas():
-            return estimate_error(
-                Laplacian(
-                    self._graph.adjacency, fitted["laplacian"], fitted["regularization"]
-                ),
-                self.kernel_,
-                self.embedding_,
-                self._unscale(),
-                self._backend(),
-                lower=fitted["spectrum_start"],
-                first=fitted["first_eigenvalue"],
-                guess=self.truncation_error_,
-                seed=fitted["seed"],
-            )
+            return estimate_error(embedding, laplacian, self._backend())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        if self.graph is not None:
-            self._accept_labels(tags)
-            return tags
-        tags.input_tags.sparse = True
-        is_graph = self.affinity == "precomputed"
-        tags.input_tags.pairwise = tags.input_tags.positive_only = is_graph
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         if self.dtype is not None and self._rules["dtype"].accepts(self.dtype):
             tags.transformer_tags.preserves_dtype = [np.dtype(self.dtype).name]
+        way_in_for(self).set_tags(tags)
         return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return storage.pack(stored.to_plain(self.__dict__))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(stored.from_plain(storage.unpack(state, type(self))))
 
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
 
+    @property
+    def _graph(self) -> Graph:
+        return self._way_in.graph
+
+    @property
+    def _embedding(self) -> Embedding:
+        """The fit's result. Later calls read it, as set_params changes parameters."""
+        return replace(self._result, features=self.embedding_)
+
     def _backend(self) -> Backend:
         return LocalBackend(thread_count(self.n_jobs))
 
-    def _fit(self, X: Any) -> Array | None:
-        """Fit, and return the rows that ``X`` names; None stands for all."""
-        with self._refitting() as draft:
-            return draft._fit_in_place(X)
+    def _cache(self) -> Any:
+        return self.memory
 
     def _fit_in_place(self, X: Any) -> Array | None:
+        """Fit, and return the rows that ``X`` names; None stands for all."""
         settings, backend = self._settings(), self._backend()
 
         def check_size(n_nodes: int, dtype: Any) -> None:
             rank = 1 if isinstance(self.n_components, str) else int(self.n_components)
             dtype = np.dtype(dtype if self.dtype is None else self.dtype)
-            solve.check_memory(n_nodes, rank, dtype, self.method, settings, backend)
+            check_memory(n_nodes, rank, dtype, settings, backend)
 
-        rows = None
-        if self.graph is None:
-            graph, fitted = read_fit_input(self, X, check_size, backend.n_threads)
-        else:
-            graph, fitted = as_graph(self.graph), {"mode": "labels"}
-            rows = None if X is None else self._label_rows(X, graph, reset=True)
+        self._way_in, rows = way_in_for(self).read(self, X, check_size)
+        graph = self._graph
         check_size(graph.n_nodes, graph.adjacency.dtype)
 
         laplacian = Laplacian(graph.adjacency, self.laplacian, self.regularization)
-        target = Target.from_parameters(
-            laplacian,
-            kernel=self.kernel,
-            sigma=self.sigma,
-            order=self.order,
-            n_components=self.n_components,
-            tol=self.tol,
-            dtype=np.dtype(graph.adjacency.dtype if self.dtype is None else self.dtype),
-        )
-        result = self._embed(graph, target, settings, backend)
+        dtype = np.dtype(graph.adjacency.dtype if self.dtype is None else self.dtype)
+        wanted = self.kernel, self.sigma, self.order, self.n_components, self.tol
+        request = Request.from_parameters(laplacian, *wanted, dtype)
+        with serial_blas(), Progress(self.verbose) as progress:
+            job = Job(laplacian, request, settings, backend, progress)
+            result = embed(job, graph, self._cache(), self.random_state is not None)
         for message, category in result.warnings:
             warn(message, category)
 
+        self._result = replace(result, features=None)
         self.embedding_, self.nodes_ = result.features, graph.nodes
         self.n_components_: int = result.features.shape[1]
-        self.kernel_ = result.kernel if target.kernel is None else target.kernel
-        self.sigma_ = getattr(self.kernel_, "sigma", None)
+        self.kernel_, self.sigma_ = result.kernel, getattr(result.kernel, "sigma", None)
         self.cutoff_, self.spectrum_ = result.cutoff, result.spectrum
         self.degree_, self.truncation_error_ = result.degree, result.truncation_error
-        self._graph = graph
-        # Later calls read these, not the parameters, which set_params may have changed.
-        self._fitted: Fitted = {
-            **fitted,
-            "laplacian": self.laplacian,
-            "regularization": laplacian.regularization,
-            "normalize": self.normalize,
-            "node_scale": laplacian.scale,
-            "frequencies": result.frequencies,
-            "row_scale": result.row_scale,
-            "noise": result.noise,
-            "spectrum_start": result.spectrum_start,
-            "first_eigenvalue": result.first_eigenvalue,
-            "seed": settings.seed,
-        }
         return rows
 
     def _settings(self) -> Settings:
@@ -403,62 +375,9 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
             degree = int(self.degree[0]), int(self.degree[1])
             check_degree(max(degree))
         extra = None if isinstance(self.n_oversamples, str) else int(self.n_oversamples)
-        return Settings(extra, degree, parameters.draw_seed(self.random_state))
-
-    def _embed(
-        self, graph: Graph, target: Target, settings: Settings, backend: Backend
-    ) -> solve.Embedding:
-        job = (target, self.method, settings, self.normalize, backend, self.verbose)
-        if self.memory is None:
-            return solve.embed(*job)
-        ignored = ("graph", "n_jobs", "memory", "verbose", "n_neighbors", "affinity")
-        key = {
-            name: value
-            for name, value in self.get_params(deep=False).items()
-            if name not in ignored
-        }
-        key["random_state"] = None if self.random_state is None else settings.seed
-        if callable(self.kernel):  # by value: its name or pickle may hide a change
-            bounds = target.laplacian.lower, target.laplacian.upper
-            key["kernel"] = sample(self.kernel, *bounds)[1]
-        is_path = hasattr(self.memory, "__fspath__")
-        memory = check_memory(str(self.memory) if is_path else self.memory)
-        digest = joblib.hash((__version__, graph._digest, sorted(key.items())))
-        return memory.cache(_embed_cached, ignore=["job"])(digest, job)
+        seed = parameters.draw_seed(self.random_state)
+        return Settings(self.method, extra, degree, self.normalize, seed)
 
     def _similarities(self, row: int) -> Array:
         """Return one node's dot product with every node."""
         return np.asarray(self.embedding_ @ np.asarray(self.embedding_[row]))
-
-    def _unscale(self) -> Array:
-        """Return the factors that undo ``normalize``."""
-        scale = self._fitted["row_scale"]
-        if scale is None:
-            return np.ones(len(self.nodes_))
-        return np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
-
-    def _extend(self, rows: Any) -> Array:
-        fitted = self._fitted
-        features = extend(
-            rows,
-            self.embedding_,
-            self._unscale() * fitted["node_scale"],
-            fitted["frequencies"],
-            fitted["laplacian"] == "normalized",
-            fitted["regularization"],
-        )
-        if fitted["normalize"] == "mean":
-            features *= fitted["row_scale"][0]
-        elif fitted["normalize"] == "unit":
-            features *= unit_scale(squared_row_norms(features), fitted["noise"])[
-                :, None
-            ]
-        return features
-
-
-def _embed_cached(digest: str, job: tuple[Any, ...]) -> solve.Embedding:
-    """Embed; ``digest`` is there for the cache to key on."""
-    result = solve.embed(*job)
-    if job[0].kernel is not None:  # the caller has it, and it may not pickle
-        result.kernel = kernels.Diffusion()
-    return result

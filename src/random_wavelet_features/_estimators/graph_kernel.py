@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import kernels
 from .._embedding.kernel_blocks import SERIES_TOL, KernelBlocks
-from .._embedding.scaling import unit_scale
+from .._embedding.normalization import unit_scale
 from .._filtering.functions import check_kernel, sample
 from .._graph.graph import as_graph
 from .._graph.laplacian import Laplacian
@@ -18,6 +18,7 @@ from .._support.messages import warn
 from .._support.threads import thread_count
 from .._support.types import FLOAT64, Array, SpectralFunction
 from .base import GraphTransformer
+from .ways_in.labels import Labels, label_rows
 
 # A diagonal entry within this factor of the series' error is too noisy to divide by.
 _NOISE_MARGIN = 1e3
@@ -140,7 +141,7 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         """
         check_is_fitted(self)
         fitted = self._fitted
-        rows, columns = self._label_rows(X, self._graph, reset=False), fitted["columns"]
+        rows, columns = label_rows(self, X, self._graph, reset=False), fitted["columns"]
         blocks = self._blocks(self._laplacian())
         block = blocks.block(rows, columns, np.dtype(fitted["dtype"]))
         if fitted["normalize"] is None:
@@ -154,7 +155,7 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        self._accept_labels(tags)
+        Labels.set_tags(tags)
         return tags
 
     @property
@@ -163,7 +164,7 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
 
     def _fit_in_place(self, X: Any) -> None:
         self._graph = graph = as_graph(self.graph)
-        columns = self._label_rows(X, graph, reset=True)
+        columns = label_rows(self, X, graph, reset=True)
         if not len(columns):
             raise ValueError("X holds no node labels; at least 1 is required.")
         self.nodes_ = graph.nodes[columns]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.types import Array, SpectralFunction
-from .polynomials import chebyshev_points
+from .operator import Operator
+from .polynomials import ChebyshevSeries, chebyshev_points, chebyshev_series
 
 # Dense near both ends of the spectrum, where kernels change fastest.
 _CHECK_CELLS = 4096
@@ -88,3 +89,20 @@ def check_kernel(
             f"keep the lowest eigenvalues, so h must not increase on {interval}. Use "
             "graph_filter, which takes any h."
         )
+
+
+def heights(kernel: SpectralFunction, eigenvalues: Array) -> Array:
+    """Return ``h`` at the eigenvalues, without any negative rounding."""
+    return np.maximum(Vectorized(kernel)(eigenvalues), 0)
+
+
+def root_series(
+    h: SpectralFunction, operator: Operator, degree: int
+) -> ChebyshevSeries:
+    """Return the series of ``sqrt(h)`` in the operator."""
+    return chebyshev_series(
+        lambda points: np.sqrt(heights(h, operator.eigenvalues(points))),
+        operator.lower,
+        operator.upper,
+        degree=degree,
+    )

@@ -122,6 +122,11 @@ class Operator(ABC):
         np.multiply(panel, float(polynomial.steps[0, 3]), out=current)
         return self.advance(polynomial.steps[1:], current, spare, panel)[0]
 
+    def filter(self, polynomial: Polynomial, signals: Array) -> Array:
+        """Return the polynomial times a panel's worth of signals, in node order."""
+        panel = self.apply(polynomial, self.to_panel(signals, signals.dtype))
+        return self.from_panel(panel, signals.shape[1])
+
     def multiply(self, panel: Array) -> Array:
         """Return the operator times ``panel``, which is left as it is."""
         steps = np.array([[1.0, 0.0, 0.0, 0.0]])
@@ -165,11 +170,9 @@ class LaplacianOperator(Operator):
         return self._step is not reference
 
     def eigenvalues(self, points: Array) -> Array:
-        """Return the Laplacian's eigenvalues that correspond to ``points``."""
         return np.clip(points, self.lower, self.upper) * self._unit
 
     def points(self, eigenvalues: Array) -> Array:
-        """Invert `eigenvalues`."""
         return eigenvalues / self._unit
 
     def advance(
@@ -180,7 +183,6 @@ class LaplacianOperator(Operator):
         signals: Array | None = None,
         dots: Array = _NO_DOTS,
     ) -> tuple[Array, Array]:
-        """Run `reference.run_steps` in place; return the newest two panels."""
         layout = self._layout(current.dtype)
         signals = current if signals is None else signals
         steps = np.array(steps, dtype=current.dtype)

@@ -64,17 +64,14 @@ class ResolventOperator(Operator):
         )
 
     def rounding(self, dtype: DType) -> float:
-        """Return how far rounding can move the lowest point."""
         return super().rounding(dtype) * (1 + self.laplacian.upper / self.shift)
 
     def eigenvalues(self, points: Array) -> Array:
-        """Return the Laplacian's eigenvalues that correspond to ``points``."""
         inside = np.clip(points, 0, 1 - np.finfo(np.float64).eps)
         values = self.laplacian.lower + self.shift * inside / (1 - inside)
         return np.minimum(values, self.laplacian.upper)
 
     def points(self, eigenvalues: Array) -> Array:
-        """Invert `eigenvalues`."""
         above = np.maximum(eigenvalues - self.laplacian.lower, 0)
         return above / (above + self.shift)
 
@@ -86,7 +83,6 @@ class ResolventOperator(Operator):
         signals: Array | None = None,
         dots: Array = _NO_DOTS,
     ) -> tuple[Array, Array]:
-        """Run `reference.run_steps` in place; return the newest two panels."""
         signals = current if signals is None else signals
         for one in slices(len(steps), 1):
             stop_if_cancelled()

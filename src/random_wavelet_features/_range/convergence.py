@@ -11,7 +11,7 @@ After a pass ``t`` is known, and so is ``gamma = 1 / sum(|t|^2)``: the leak is t
 Before a pass the same formulas *predict* it, which sets the degree.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,21 +47,11 @@ _GUARD_CELLS = 48
 
 @dataclass(frozen=True)
 class Verdict:
-    """The state of an embedding. Each excess is at most 1 when its part is met.
+    """The state of an embedding. Each excess is at most 1 when its part is met."""
 
-    Attributes
-    ----------
-    kernel_excess : float
-        For the promises on error and trace share.
-    excess : float
-        For those, and for the accuracy of lambda_K and lambda_K+1.
-    bias : ndarray
-        How far above its eigenvalue each of the first K + 1 Ritz values lies.
-    """
-
-    kernel_excess: float
-    excess: float
-    bias: Array
+    kernel_excess: float  # for the promises on error and trace share
+    excess: float  # for those, and for the accuracy of lambda_K and lambda_K+1
+    bias: Array  # how far above its eigenvalue each of the first K + 1 Ritz values lies
 
 
 class Model:
@@ -120,7 +110,7 @@ class Model:
         """The error of the best rank-K matrix."""
         return float(self._heights[self.rank])
 
-    def log_gain(self, filters: list[JacobiFilter]) -> Array:
+    def log_gain(self, filters: Sequence[JacobiFilter]) -> Array:
         """Return ``log p^2`` for a product of filters, where the model needs it."""
         points = np.append(self.nodes, self._guard)
         return sum((each.log_square(points) for each in filters), np.zeros(len(points)))
@@ -183,14 +173,16 @@ class Model:
 
         # Leaking into higher points raises a Ritz value, and so lowers its weight.
         distance = spread @ (self.nodes[rank:] - points[-1]) + (points[-1] - points)
+
+        def bias_and_shortfall(leaks: Array) -> tuple[Array, Array]:
+            bias = leaks / (1 - np.minimum(leaks, 0.5)) * distance
+            bias += rounding**2 * (self.upper - self.lower)
+            return bias, self.h(np.maximum(points - bias, self.lower)) - heights
+
+        bias, likely_shortfall = bias_and_shortfall(leaks)
         margin = _margin(n_directions)
-        both = np.stack([leaks, np.minimum(margin * leaks, 1)])
-        biases = both / (1 - np.minimum(both, 0.5)) * distance
-        biases += rounding**2 * (self.upper - self.lower)
-        bias, leaks = biases[0], both[1]
-        likely_shortfall, shortfall = (
-            self.h(np.maximum(points - each, self.lower)) - heights for each in biases
-        )
+        leaks = np.minimum(margin * leaks, 1)  # from here on, the worst case
+        shortfall = bias_and_shortfall(leaks)[1]
 
         # It also couples the vector to eigenvectors that should get another weight.
         drops = optimum - self._heights[rank:]

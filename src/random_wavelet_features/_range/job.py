@@ -1,74 +1,93 @@
-"""The rank and the block width to start from, when only counts are known."""
+"""What one fit works from, and what a range finder gives back."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
 
-import numpy as np
-
-from .._blocks.protocol import Backend
+from .._blocks.protocol import Backend, Block
 from .._filtering.operator import LaplacianOperator
-from .._spectrum.survey import Survey, survey_spectrum
-from .._support.types import Array
-from .request import Target, heights
+from .._filtering.polynomials import Polynomial
+from .._graph.laplacian import Laplacian
+from .._spectrum.density import SpectralDensity
+from .._support.progress import Progress
+from .._support.types import FLOAT64, Array, DType, SpectralFunction
+from .request import Request
 
 # A width that fills whole panels in either precision.
 _WIDTH_STEP = 16
-# A kernel that keeps this share of its height cannot tell the points below apart.
-_FLAT = 0.998
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The parameters that steer a method but do not define the kernel."""
+    """The parameters that steer a fit but do not define the kernel."""
 
+    method: str
     n_oversamples: int | None
     degree: tuple[int, int] | None
+    normalize: str | None
     seed: int
 
-    def adaptive_width(self, rank: int) -> int:
+    def width(self, rank: int) -> int:
         """Return K + r. Padding a panel is free, and one column must lie past K."""
-        extra = rank // 4 + 8 if self.n_oversamples is None else self.n_oversamples
-        return _WIDTH_STEP * math.ceil((rank + max(extra, 1)) / _WIDTH_STEP)
+        given = self.n_oversamples
+        if self.method == "paper":
+            return rank + (max(math.ceil(rank / 10), 15) if given is None else given)
+        extra = rank // 4 + 8 if given is None else max(given, 1)
+        return _WIDTH_STEP * math.ceil((rank + extra) / _WIDTH_STEP)
 
 
-def expected_rank(target: Target, survey: Survey, first: Array | None = None) -> int:
-    """Return the rank, or the counts' estimate of it given the ``first`` point."""
-    if target.rank is not None:
-        return target.rank
-    assert target.kernel is not None
-    operator, density = survey.operator, survey.density
-    points = np.append(survey.lowest(1) if first is None else first, density.grid)
-    weights = heights(target.kernel, operator.eigenvalues(points))
-    last = max(int((weights[1:] > target.tol * weights[0]).sum()), 1)
-    count = density.counts[min(last, len(density.counts) - 1)]
-    return max(math.ceil(count), len(survey.known_lowest()), 1)
+@dataclass(frozen=True)
+class Job:
+    """One fit: of what, for what, how and where."""
+
+    laplacian: Laplacian
+    request: Request
+    settings: Settings
+    backend: Backend
+    progress: Progress
+
+    @cached_property
+    def operator(self) -> LaplacianOperator:
+        """The Laplacian, laid out for filtering."""
+        return LaplacianOperator(self.laplacian)
 
 
-def survey_for(
-    target: Target,
-    settings: Settings,
-    operator: LaplacianOperator,
-    backend: Backend,
-    *,
-    at_least: int = 1,
-    trust_lanczos: bool = True,
-) -> Survey:
-    """Count eigenvalues sharply enough to place the cut of this target."""
+@dataclass(frozen=True)
+class Subspace:
+    """An orthonormal basis of the range, and the request as settled on it.
 
-    def wanted(survey: Survey) -> int:
-        return settings.adaptive_width(max(expected_rank(target, survey), at_least))
+    Without a ``kernel_filter`` the basis holds Ritz vectors, whose values are
+    ``eigenvalues``. ``converged`` is None if there was no test, and
+    then every column is kept.
+    """
 
-    def is_flat_below(eigenvalue: float) -> bool:
-        if target.kernel is None:
-            return target.has_bounded_sigma
-        ends = heights(target.kernel, np.array([target.laplacian.lower, eigenvalue]))
-        return bool(ends[1] >= _FLAT * ends[0])
+    basis: Any
+    eigenvalues: Array
+    kernel: SpectralFunction
+    rank: int
+    spectrum: SpectralDensity
+    problems: list[str]
+    converged: bool | None
+    precision: DType = FLOAT64
+    degree: tuple[int, int] = (0, 0)
+    kernel_filter: Polynomial | None = None
 
-    return survey_spectrum(
-        operator,
-        wanted,
-        seed=settings.seed,
-        n_threads=backend.n_threads,
-        is_flat_below=is_flat_below,
-        trust_lanczos=trust_lanczos,
-    )
+
+@dataclass(frozen=True)
+class Restart:
+    """Why to start again: what the next attempt knows that the first did not."""
+
+    least_rank: int = 1
+    trust_lanczos: bool = True
+    needs_double: bool = False
+
+
+class Finder(Protocol):
+    """A way to the leading subspace, planned once lambda_K has been located."""
+
+    def draw(self) -> Block | None:
+        """Return the signals, if it needs any."""
+
+    def find(self, signals: Any) -> Subspace | Restart:
+        """Turn the signals into a basis."""

@@ -7,13 +7,17 @@ which divides its condition number by about a million.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from .._blocks.protocol import Block
-from .._support.types import Array
+from .._support.types import Array, DType
+
+# One more Cholesky step on such a block is as orthogonal as Householder QR.
+MAX_ORTHOGONAL_CONDITION = 1e2
 
 _EPS = np.finfo(np.float64).eps
 # Twelve steps span 72 orders of magnitude, more than any filter here opens up.
@@ -22,26 +26,18 @@ _MAX_STEPS = 12
 
 @dataclass(frozen=True)
 class Basis:
-    """An orthonormal basis ``block @ rotation`` of the block that was passed in.
-
-    Attributes
-    ----------
-    mixing : ndarray
-        The basis as a combination of the columns passed in.
-    sensitivity : ndarray
-        For each vector, the factor by which it magnifies rounding in those columns.
-    condition : float
-        The largest such factor for ``block``, whose Gram matrix squares it.
-    values : ndarray
-        The Ritz values, ascending, if the vectors are Ritz vectors.
-    """
+    """An orthonormal basis ``block @ rotation`` of the block that was passed in."""
 
     block: Block
     rotation: Array
-    mixing: Array
-    sensitivity: Array
-    condition: float
-    values: Array
+    mixing: Array  # the basis as a combination of the columns passed in
+    sensitivity: Array  # how much each vector magnifies rounding in those columns
+    condition: float  # the largest such factor for block, whose Gram matrix squares it
+    values: Array  # the Ritz values, ascending, if the vectors are Ritz vectors
+
+    def export(self, count: int, dtype: DType) -> Any:
+        """Return the first vectors as features, and free the block."""
+        return self.block.export(self.rotation[:, :count], dtype)
 
 
 def orthonormalize(block: Block, max_condition: float, *, ritz: bool) -> Basis:

@@ -1,7 +1,7 @@
 """Chooses the next range filter: the cut and the least degree that should converge."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from .._filtering.polynomials import JacobiFilter
@@ -24,7 +24,7 @@ _TYPICAL_GROWTH = 1e3
 
 def next_filter(
     model: Model,
-    applied: list[JacobiFilter],
+    applied: Sequence[JacobiFilter],
     goal: float,
     max_growth: float,
     max_degree: int,

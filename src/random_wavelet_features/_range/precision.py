@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from .._filtering.operator import LaplacianOperator, Operator
+from .._filtering.functions import heights
+from .._filtering.operator import LaplacianOperator
+from .._graph.laplacian import Laplacian
+from .._spectrum.survey import Survey
 from .._support.types import FLOAT32, FLOAT64, Array, SpectralFunction
 from .convergence import Model
-from .request import Target, heights
+from .request import Request
 
 # The relative error that a fit settles for when the optimum is smaller still.
 ERROR_FLOOR = {FLOAT32: 1e-5, FLOAT64: 2e-11}
@@ -26,30 +29,33 @@ _NOTABLE_ROUNDING = 1e-7
 
 
 def is_single_enough(
-    target: Target, operator: Operator, model: Model, *, lenient: bool = False
+    request: Request, survey: Survey, model: Model, *, lenient: bool = False
 ) -> bool:
     """Tell whether float32 passes, twice as fast, would reach the same accuracy."""
+    operator, dtype = survey.operator, request.dtype
     if not isinstance(operator, LaplacianOperator):
         return False
     slack = _LENIENCE if lenient else 1.0
-    if target.dtype == FLOAT64 and not (
+    if dtype == FLOAT64 and not (
         operator.is_compiled and slack * model.optimum >= _MIN_SINGLE_OPTIMUM
     ):
         return False
     points = model.points[: model.rank + 1]
-    if target.kernel is None and points[-1] - points[0] < _MIN_SINGLE_GAP * model.upper:
+    if (
+        request.kernel is None
+        and points[-1] - points[0] < _MIN_SINGLE_GAP * model.upper
+    ):
         return False
     step = _EIGENVALUE_DRIFT * float(np.finfo(FLOAT32).eps) * model.upper
     drift = (model.h(points - step) - model.h(points + step)).max()
-    allowed = _MAX_DRIFT_OF_OPTIMUM * model.optimum + ERROR_FLOOR[target.dtype]
+    allowed = _MAX_DRIFT_OF_OPTIMUM * model.optimum + ERROR_FLOOR[dtype]
     return bool(drift <= 2 * slack * min(allowed, _MAX_DRIFT))
 
 
 def rounding_error(
-    target: Target, kernel: SpectralFunction, eigenvalues: Array, rank: int
+    laplacian: Laplacian, kernel: SpectralFunction, eigenvalues: Array, rank: int
 ) -> list[str]:
     """Return a complaint if h turns float64's rounding into a notable error."""
-    laplacian = target.laplacian
     weights = heights(kernel, eigenvalues)
     uncertain = eigenvalues[len(laplacian.null_components) : rank]
     step = float(np.finfo(FLOAT64).eps) * laplacian.upper

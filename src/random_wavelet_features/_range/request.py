@@ -8,8 +8,9 @@ import numpy as np
 from scipy import optimize
 
 from .. import kernels
-from .._filtering.functions import Vectorized, check_kernel
+from .._filtering.functions import check_kernel, heights
 from .._graph.laplacian import Laplacian
+from .._spectrum.survey import Survey
 from .._support.parameters import InvalidParameterError
 from .._support.types import Array, DType, SpectralFunction
 
@@ -21,6 +22,8 @@ _SIGMA_SEARCH = 1e12
 _UNDERFLOW_POWER = 0.8
 # Where tol is out of reach, sigma stops once the error is this near to its limit.
 _NEAR_LIMIT = 1.02
+# A kernel that keeps this share of its height cannot tell the points below apart.
+_FLAT = 0.998
 
 
 def make_kernel(
@@ -51,48 +54,44 @@ def _named(name: str, sigma: float, order: float | None) -> Any:
     return family(sigma, order) if has_order else family(sigma)
 
 
-def heights(kernel: SpectralFunction, eigenvalues: Array) -> Array:
-    """Return ``h`` at the eigenvalues, without any negative rounding."""
-    return np.maximum(Vectorized(kernel)(eigenvalues), 0)
-
-
 @dataclass(frozen=True)
-class Target:
+class Request:
     """A kernel and a rank. None stands for whichever of the two ``tol`` decides.
 
     ``family`` and ``order`` name the kernel whose sigma is to be chosen.
     """
 
-    laplacian: Laplacian
     kernel: SpectralFunction | None
     rank: int | None
     tol: float
     dtype: DType
     family: str = ""
     order: float | None = None
+    upper: float = 2.0  # of the spectrum
+    sigma_range: tuple[float, float] = (0.0, math.inf)
 
     @classmethod
     def from_parameters(
         cls,
         laplacian: Laplacian,
-        *,
         kernel: str | SpectralFunction,
         sigma: float | str,
         order: float | None,
         n_components: int | str,
         tol: float,
         dtype: DType,
-    ) -> "Target":
+    ) -> "Request":
         """Check the estimator's parameters against this Laplacian."""
         rank = None
         if not isinstance(n_components, str):
             rank = min(int(n_components), laplacian.n_nodes)
         if isinstance(kernel, str) and isinstance(sigma, str):
-            return cls(laplacian, None, rank, tol, dtype, kernel, order)
+            sigmas = kernels._BY_NAME[kernel]._sigma_range(laplacian.nominal_upper)
+            return cls(None, rank, tol, dtype, kernel, order, laplacian.upper, sigmas)
         width = 1.0 if isinstance(sigma, str) else sigma
         function = make_kernel(kernel, width, order, laplacian)
         check_kernel(function, laplacian.lower, laplacian.upper, decreasing=True)
-        return cls(laplacian, function, rank, tol, dtype)
+        return cls(function, rank, tol, dtype)
 
     def settle(self, eigenvalues: Array) -> tuple[SpectralFunction, int]:
         """Return the kernel and the rank, given the lowest eigenvalues, ascending."""
@@ -110,21 +109,37 @@ class Target:
     @property
     def has_bounded_sigma(self) -> bool:
         """Whether sigma is to be chosen for a kernel that can only get so narrow."""
-        return self.kernel is None and math.isfinite(self._sigma_range()[1])
+        return self.kernel is None and math.isfinite(self.sigma_range[1])
 
-    def _sigma_range(self) -> tuple[float, float]:
-        return kernels._BY_NAME[self.family]._sigma_range(self.laplacian.nominal_upper)
+    def expected_rank(self, survey: Survey, first: Array | None = None) -> int:
+        """Return the rank, or the counts' estimate of it given the ``first`` point."""
+        if self.rank is not None:
+            return self.rank
+        assert self.kernel is not None
+        density = survey.density
+        points = np.append(survey.lowest(1) if first is None else first, density.grid)
+        weights = heights(self.kernel, survey.operator.eigenvalues(points))
+        last = max(int((weights[1:] > self.tol * weights[0]).sum()), 1)
+        count = density.counts[min(last, len(density.counts) - 1)]
+        return max(math.ceil(count), len(survey.known_lowest()), 1)
+
+    def is_flat(self, lower: float, upper: float) -> bool:
+        """Tell whether the kernel weighs all eigenvalues between the two alike."""
+        if self.kernel is None:
+            return self.has_bounded_sigma
+        ends = heights(self.kernel, np.array([lower, upper]))
+        return bool(ends[1] >= _FLAT * ends[0])
 
     def _choose_sigma(self, first: float, left_out: float) -> float:
         """Return the sigma at which ``h(left_out) = tol * h(first)``, if allowed."""
-        flattest, steepest = self._sigma_range()
+        flattest, steepest = self.sigma_range
 
         def at(log_sigma: float) -> Array:
             return _named(self.family, math.exp(log_sigma), self.order)(
                 [first, left_out]
             )
 
-        if left_out - first <= _EQUAL_EIGENVALUES * self.laplacian.upper:
+        if left_out - first <= _EQUAL_EIGENVALUES * self.upper:
             # No sigma tells them apart; take one that keeps h(first) of order 1.
             return steepest if self.has_bounded_sigma else max(first, 1) ** -0.5
         reach = math.log(_SIGMA_SEARCH)

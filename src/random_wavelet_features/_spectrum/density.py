@@ -27,7 +27,7 @@ _MAX_MOMENT = 1.5
 
 
 @storage.public
-class SpectralDensity:
+class SpectralDensity(storage.Stored):
     """An estimate of how a Laplacian's eigenvalues are distributed.
 
     Get one from `spectral_density`, or as a fitted estimator's ``spectrum_``.
@@ -114,12 +114,6 @@ class SpectralDensity:
     def __repr__(self) -> str:
         return f"SpectralDensity(n_nodes={self.n_nodes}, degree={self.degree})"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return storage.pack(dict(self.__dict__))
-
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        self.__dict__.update(storage.unpack(stored, type(self)))
-
 
 def _unwrap(values: Any) -> Any:
     return float(values) if np.ndim(values) == 0 else values
@@ -136,7 +130,6 @@ class Moments:
         operator: Operator,
         upper: float,
         dtype: DType,
-        *,
         n_probes: int,
         seed: int,
         n_threads: int,

@@ -78,7 +78,7 @@ def survey_spectrum(
     *,
     seed: int,
     n_threads: int,
-    is_flat_below: Callable[[float], bool] = lambda eigenvalue: False,
+    is_flat: Callable[[float, float], bool] = lambda lower, upper: False,
     trust_lanczos: bool = True,
     first_degree: int = _FIRST_DEGREE,
 ) -> Survey:
@@ -89,9 +89,7 @@ def survey_spectrum(
     """
 
     def start(operator: Operator, upper: float, dtype: DType) -> Moments:
-        return Moments(
-            operator, upper, dtype, n_probes=_N_PROBES, seed=seed, n_threads=n_threads
-        )
+        return Moments(operator, upper, dtype, _N_PROBES, seed, n_threads)
 
     laplacian = operator.laplacian
     upper = _estimate_upper(operator, seed) if trust_lanczos else operator.upper
@@ -121,7 +119,10 @@ def survey_spectrum(
         point = max(point, moments.point_at(_RESOLVED / 2))
         eigenvalue = float(survey.operator.eigenvalues(np.array(point)))
         shift = eigenvalue - laplacian.lower
-        if is_flat_below(eigenvalue) or shift < _SMALLEST_SHIFT * laplacian.upper:
+        if (
+            is_flat(laplacian.lower, eigenvalue)
+            or shift < _SMALLEST_SHIFT * laplacian.upper
+        ):
             return survey
         if survey.operator is not operator or fill_bound(laplacian) <= MAX_FILL:
             resolvent = ResolventOperator(laplacian, shift)
@@ -242,12 +243,7 @@ def spectral_density(
 def sharpen(survey: Survey, degree: int, seed: int, n_threads: int) -> Survey:
     """Count again at a higher degree."""
     moments = Moments(
-        survey.operator,
-        survey.upper,
-        FLOAT64,
-        n_probes=_N_PROBES // 2,
-        seed=seed,
-        n_threads=n_threads,
+        survey.operator, survey.upper, FLOAT64, _N_PROBES // 2, seed, n_threads
     )
     if not moments.extend(degree):
         return survey
@@ -255,22 +251,10 @@ def sharpen(survey: Survey, degree: int, seed: int, n_threads: int) -> Survey:
 
 
 def survey_at_degree(
-    operator: Operator,
-    degree: int,
-    seed: int,
-    n_threads: int,
-    n_probes: int = _N_PROBES,
-    gaussian: bool = False,
+    operator: Operator, degree: int, seed: int, n_threads: int, n_gaussian: int = 0
 ) -> Survey:
-    """Count eigenvalues with a filter of one given degree."""
-    moments = Moments(
-        operator,
-        operator.upper,
-        FLOAT64,
-        n_probes=n_probes,
-        seed=seed,
-        n_threads=n_threads,
-        gaussian=gaussian,
-    )
+    """Count eigenvalues with a filter of one degree, on Gaussian probes if any."""
+    count, upper = n_gaussian or _N_PROBES, operator.upper
+    moments = Moments(operator, upper, FLOAT64, count, seed, n_threads, n_gaussian > 0)
     moments.extend(degree)
-    return Survey(operator, operator.upper, moments.density())
+    return Survey(operator, upper, moments.density())

@@ -38,3 +38,13 @@ def unpack(stored: dict[str, Any], owner: Callable[..., object]) -> dict[str, An
             f"format versions up to {FORMAT_VERSION}. Upgrade the library to open it."
         )
     return dict(stored["state"])
+
+
+class Stored:
+    """Pickles its attributes inside the format's envelope."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pack(dict(self.__dict__))
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        self.__dict__.update(unpack(stored, type(self)))

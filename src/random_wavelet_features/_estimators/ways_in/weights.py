@@ -1,96 +1,61 @@
-"""What ``X`` means to `RandomWaveletFeatures` when it is a graph or points."""
+"""The default way in: ``X`` is a graph, then rows of edge weights to its nodes."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
-from .._graph.graph import Graph, as_graph, csr_parts, square_csr
-from .._graph.labels import label_array
-from .._graph.libraries import is_graph_object
-from .._graph.matrices import match_columns, move_columns, read_rows, read_square
-from .._graph.neighbors import neighbor_graph, neighbor_rows
-from .._graph.rows import find_equal_rows
-from .._graph.tables import is_frame
-from .._support.messages import show_all
-from .._support.types import Array
-
-# The private fitted state: plain values and arrays, listed in docs/saving.md.
-Fitted: TypeAlias = dict[str, Any]
-
-_POINT_CHECKS = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+from ..._graph.graph import Graph, as_graph, csr_parts, square_csr
+from ..._graph.labels import label_array
+from ..._graph.matrices import match_columns, move_columns, read_rows, read_square
+from ..._graph.rows import find_equal_rows
+from ..._graph.tables import is_frame
+from ..._support.messages import show_all
+from ..._support.types import Array
+from .protocol import CheckSize, WayIn, is_whole_graph
 
 
-def read_fit_input(
-    estimator: Any, X: Any, check_size: Callable[[int, Any], None], n_threads: int
-) -> tuple[Graph, Fitted]:
-    """Return the graph that ``X`` gives, and what `transform` needs to know of ``X``.
+@dataclass(frozen=True)
+class Weights(WayIn):
+    """Keeps an asymmetric input's rows, and whether frames are matched by label."""
 
-    ``check_size(n_nodes, dtype)`` is called before any slow conversion.
-    """
-    if estimator.affinity == "nearest_neighbors":
-        points = _read_points(estimator, X, reset=True).copy()
-        check_size(points.shape[0], points.dtype)
-        stored = csr_parts(points) if sparse.issparse(points) else points
-        fitted = {"points": stored, "n_neighbors": int(estimator.n_neighbors)}
-        graph = neighbor_graph(points, estimator.n_neighbors, n_threads)
-        return graph, {"mode": "points", **fitted}
+    given_rows: dict[str, Array] | None = None
+    by_label: bool = True
 
-    given, by_label = None, True
-    if _is_whole_graph(X):
-        graph = as_graph(X)
-        estimator.n_features_in_ = graph.n_nodes
-    else:
+    mode = "graph"
+
+    @classmethod
+    def read(cls, estimator: Any, X: Any, check_size: CheckSize) -> tuple[Self, None]:
+        if is_whole_graph(X):
+            graph = as_graph(X)
+            estimator.n_features_in_ = graph.n_nodes
+            return cls(graph), None
         if sparse.issparse(X) and X.shape[0] == X.shape[-1]:
             check_size(X.shape[0], np.float32 if X.dtype == np.float32 else np.float64)
         matrix, labels = read_square(X)
         graph = Graph._from_matrix(matrix, labels, "any")
         validate_data(estimator, X if is_frame(X) else matrix, skip_check_array=True)
-        if graph._adjacency is not matrix:  # rows as given must be recognised too
-            given = csr_parts(matrix)
-        if is_frame(X):
-            by_label = bool((match_columns(X.columns, graph.nodes) >= 0).all())
-    return graph, {"mode": "graph", "given_rows": given, "by_label": by_label}
+        given = None if graph._adjacency is matrix else csr_parts(matrix)
+        by_label = not is_frame(X) or (match_columns(X.columns, graph.nodes) >= 0).all()
+        return cls(graph, given, bool(by_label)), None
 
+    def locate(self, estimator: Any, X: Any) -> tuple[Array, Any]:
+        """Match rows of weights, or the fitted graph in another order."""
+        if is_whole_graph(X):
+            return _rows_of_same_graph(as_graph(X), self.graph), None
+        rows = _read_weights(estimator, X, self.graph, self.by_label)
+        matches = find_equal_rows(rows, self.graph.adjacency)
+        if self.given_rows is not None:
+            as_given = find_equal_rows(rows, square_csr(self.given_rows))
+            matches = np.where(as_given >= 0, as_given, matches)
+        return matches, rows[matches < 0]
 
-def read_transform_input(
-    estimator: Any, X: Any, graph: Graph, fitted: Fitted, n_threads: int
-) -> tuple[Array, Any]:
-    """Return each sample's fitted node or -1, and the edges of those with none."""
-    if fitted["mode"] == "points":
-        queries, points = _read_points(estimator, X, reset=False), fitted["points"]
-        if isinstance(points, dict):
-            parts = tuple(points[part] for part in ("data", "indices", "indptr"))
-            points = sparse.csr_array(parts, shape=(graph.n_nodes, queries.shape[1]))
-        matches = find_equal_rows(queries, points)
-        if (matches >= 0).all():
-            return matches, None
-        new = queries[matches < 0]
-        return matches, neighbor_rows(points, new, fitted["n_neighbors"], n_threads)
-
-    if _is_whole_graph(X):
-        return _rows_of_same_graph(as_graph(X), graph), None
-    rows = _read_weights(estimator, X, graph, fitted["by_label"])
-    matches = find_equal_rows(rows, graph.adjacency)
-    if fitted["given_rows"] is not None:
-        as_given = find_equal_rows(rows, square_csr(fitted["given_rows"]))
-        matches = np.where(as_given >= 0, as_given, matches)
-    return matches, rows[matches < 0]
-
-
-def _is_whole_graph(X: Any) -> bool:
-    return isinstance(X, Graph) or is_graph_object(X)
-
-
-def _read_points(estimator: Any, X: Any, *, reset: bool) -> Any:
-    if _is_whole_graph(X):
-        raise TypeError(
-            'With affinity="nearest_neighbors", X holds points, but this is a graph. '
-            'Use affinity="precomputed".'
-        )
-    return validate_data(estimator, X, reset=reset, **_POINT_CHECKS)
+    @staticmethod
+    def set_tags(tags: Any) -> None:
+        given = tags.input_tags
+        given.sparse = given.pairwise = given.positive_only = True
 
 
 def _read_weights(estimator: Any, X: Any, graph: Graph, by_label: bool) -> Any:

@@ -1,0 +1,49 @@
+"""What ``normalize`` does to the rows."""
+
+from typing import Any
+
+import numpy as np
+
+from .._blocks.protocol import Backend
+from .._graph.laplacian import Laplacian
+from .._range.precision import ERROR_FLOOR
+from .._support.types import FLOAT64, Array, DType
+
+# A row below this many roundings of the typical row is noise.
+_NOISE_ROUNDINGS = 8
+_MIN_NOISE = 1e-13
+# A component that holds one of the directions has at least that direction's weight.
+# One with less than this share of it holds only what leaked from the others.
+_LEAK_SHARE = 0.1
+
+
+def row_scale(
+    features: Any,
+    weights: Array,
+    normalize: str,
+    laplacian: Laplacian,
+    precision: DType,
+    backend: Backend,
+) -> tuple[Array, float]:
+    """Return the factor of each row, and the norm below which a row is noise."""
+    typical = float(np.sqrt(weights.sum() / laplacian.n_nodes))
+    if normalize == "mean":
+        return np.full(laplacian.n_nodes, 1 / typical), 0.0
+    squares = np.concatenate(backend.map_rows(squared_row_norms, features))
+    eps = max(float(np.finfo(dtype).eps) for dtype in (precision, features.dtype))
+    noise = typical * max(_NOISE_ROUNDINGS * eps, _MIN_NOISE)
+    least = max(_LEAK_SHARE * weights[-1], ERROR_FLOOR[precision] ** 2 * weights.sum())
+    is_leak = np.bincount(laplacian.components, squares) < least
+    squares[is_leak[laplacian.components]] = 0
+    return unit_scale(squares, noise), noise
+
+
+def unit_scale(squares: Array, noise: float) -> Array:
+    """Return the factors that give rows norm 1, and 0 for rows that are noise."""
+    norms = np.sqrt(squares)
+    return np.divide(1, norms, out=np.zeros_like(norms), where=norms > noise)
+
+
+def squared_row_norms(rows: Array) -> Array:
+    """Return each row's squared norm, in float64."""
+    return np.einsum("ij,ij->i", rows, rows, dtype=FLOAT64)

@@ -1,0 +1,44 @@
+"""The way in with ``graph=``: ``X`` holds node labels."""
+
+from typing import Any, Self
+
+from sklearn.utils.validation import validate_data
+
+from ..._graph.graph import Graph, as_graph
+from ..._graph.queries import read_labels
+from ..._graph.tables import is_frame
+from ..._support.types import Array
+from .protocol import CheckSize, WayIn
+
+
+class Labels(WayIn):
+    """Keeps only the graph."""
+
+    mode = "labels"
+
+    @classmethod
+    def read(
+        cls, estimator: Any, X: Any, check_size: CheckSize
+    ) -> tuple[Self, Array | None]:
+        graph = as_graph(estimator.graph)
+        rows = None if X is None else label_rows(estimator, X, graph, reset=True)
+        return cls(graph), rows
+
+    def locate(self, estimator: Any, X: Any) -> tuple[Array, Any]:
+        return label_rows(estimator, X, self.graph, reset=False), None
+
+    @staticmethod
+    def set_tags(tags: Any) -> None:
+        tags.input_tags.one_d_array = True
+        tags.input_tags.categorical = tags.input_tags.string = True
+        tags.transformer_tags.preserves_dtype = []
+
+
+def label_rows(estimator: Any, X: Any, graph: Graph, *, reset: bool) -> Array:
+    """Return the graph's row for each node label in ``X``."""
+    rows = graph._index.rows(read_labels(X, graph))
+    if is_frame(X) and (reset or hasattr(estimator, "feature_names_in_")):
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    elif reset:
+        estimator.n_features_in_ = 1
+    return rows

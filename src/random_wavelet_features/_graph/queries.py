@@ -1,0 +1,43 @@
+"""Reads an estimator's ``X`` as labels of a graph's nodes."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._support.messages import show
+from .._support.types import Array
+from .graph import Graph
+from .labels import label_array, object_array
+from .tables import is_frame
+
+
+def read_labels(X: Any, graph: Graph) -> Array:
+    """Return the labels in a 1-D or one-column ``X``, each with its own type."""
+    if isinstance(X, str | bytes) or not hasattr(X, "__iter__") or sparse.issparse(X):
+        raise TypeError(
+            "With graph= set, X holds node labels, as a sequence or one column; got "
+            f"{show(X)}."
+        )
+    shape = getattr(X, "shape", None)
+    if shape is not None and (len(shape) > 2 or (len(shape) == 2 and shape[1] != 1)):
+        raise ValueError(
+            "With graph= set, X holds node labels, 1-D or in one column; got shape "
+            f"{shape}. Select the column of labels, with a ColumnTransformer in a "
+            "pipeline."
+        )
+    if is_frame(X):
+        return label_array(X.iloc[:, 0] if hasattr(X, "iloc") else X.to_series())
+    if shape is not None:
+        return label_array(X)
+    cells = list(X)
+    if cells and all(_is_row(cell, graph) for cell in cells):
+        cells = [cell[0] for cell in cells]
+    return label_array(object_array(cells))
+
+
+def _is_row(cell: Any, graph: Graph) -> bool:
+    """Tell a row with one label in it from a label that is a tuple."""
+    if not isinstance(cell, list | tuple | np.ndarray) or len(cell) != 1:
+        return False
+    return not isinstance(cell, tuple) or graph._index.find(object_array([cell]))[0] < 0
