@@ -18,6 +18,7 @@ from .labels import (
     is_missing,
     label_array,
     object_array,
+    sided_labels,
 )
 from .libraries import attribute_weights, is_graph_object
 from .weights import bad_weight_error, find_bad_weight, from_pairs, real_weights
@@ -26,7 +27,12 @@ _Columns = tuple[Array, Array, Array | None]
 
 
 def read_edges(
-    edges: Any, source: Hashable, target: Hashable, weight: Hashable, nodes: Any
+    edges: Any,
+    source: Hashable,
+    target: Hashable,
+    weight: Hashable,
+    nodes: Any,
+    bipartite: bool,
 ) -> tuple[Any, Array]:
     """Return the directed CSR matrix of an edge list, and the label of each row."""
     sources, targets, raw_weights = _columns(edges, source, target, weight)
@@ -57,8 +63,13 @@ def read_edges(
     if missing_label.any():  # without them, the labels may now be sortable
         labels, codes = factorize(labels[ends[~empty].ravel()])
         ends, weights = codes.reshape(-1, 2), weights[~empty]
+    if bipartite:
+        (first, rows), (second, columns) = (factorize(labels[end]) for end in ends.T)
+        labels = sided_labels(label_array(first), label_array(second))
+        ends = np.column_stack([rows, len(first) + columns])
     labels = label_array(labels)
-    _warn_of_lookalikes(labels, (sources.dtype == object) != (targets.dtype == object))
+    mixed_columns = (sources.dtype == object) != (targets.dtype == object)
+    _warn_of_lookalikes(labels, mixed_columns)
     if nodes is not None:
         listed = checked_nodes(nodes)
         labels, ends = listed, NodeIndex(listed).rows(labels, "nodes=")[ends]

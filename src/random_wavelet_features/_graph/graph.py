@@ -78,6 +78,7 @@ class Graph:
         target: Hashable = None,
         weight: Hashable = None,
         nodes: Iterable[Hashable] | None = None,
+        bipartite: bool = False,
     ) -> Self:
         """Build a graph from an edge list.
 
@@ -96,6 +97,10 @@ class Graph:
         nodes : sequence of hashables, optional
             The node order, with any isolated nodes. By default the sorted labels, or
             their order of first appearance if they cannot be sorted.
+        bipartite : bool, default=False
+            Whether sources and targets are different kinds of thing, such as users
+            and items, so that equal ids on the two sides are two nodes. The labels
+            are then ``("source", label)`` and ``("target", label)``, sources first.
 
         Returns
         -------
@@ -109,7 +114,7 @@ class Graph:
         >>> graph.adjacency.toarray().tolist()
         [[0.0, 2.0, 0.0], [2.0, 0.0, 0.5], [0.0, 0.5, 0.0]]
         """
-        matrix, labels = read_edges(edges, source, target, weight, nodes)
+        matrix, labels = read_edges(edges, source, target, weight, nodes, bipartite)
         return cls._from_matrix(matrix, labels, "conflicts")
 
     @classmethod

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from .._support.messages import plain, show, show_all
 from .._support.types import Array
 
+SIDES = ("source", "target")
 _INT64_MAX = np.iinfo(np.int64).max
 
 
@@ -63,6 +64,13 @@ def label_array(labels: Any) -> Array:
         with suppress(OverflowError):
             return np.array(listed, dtype=np.int64)
     return object_array(listed)
+
+
+def sided_labels(sources: Array, targets: Array) -> Array:
+    """Return the nodes of a bipartite graph, each label paired with its side."""
+    sides = zip(SIDES, (sources, targets), strict=True)
+    pairs = (zip(repeat(side), labels.tolist()) for side, labels in sides)
+    return object_array(chain.from_iterable(pairs))
 
 
 def check_exact_floats(values: Array) -> None:

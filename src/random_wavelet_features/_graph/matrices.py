@@ -9,7 +9,7 @@ from .._support.messages import show, show_all
 from .._support.types import Array
 from .labels import NodeIndex, checked_nodes, label_array, object_array
 from .tables import has_endpoint_columns, is_frame
-from .weights import bad_weight_error, find_bad_weight, real_weights
+from .weights import bad_weight_error, find_bad_weight, narrow_indices, real_weights
 
 _OTHER_WAYS_IN = (
     "For an edge list use Graph.from_edges(edges); for node labels set graph=; for "
@@ -155,10 +155,7 @@ def _to_csr(data: Any) -> Any:
     matrix.sum_duplicates()
     if not matrix.data.all():
         matrix.eliminate_zeros()
-    if max(matrix.nnz, *matrix.shape) < 2**31:
-        matrix.indices = matrix.indices.astype(np.int32, copy=False)
-        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
-    return matrix
+    return narrow_indices(matrix)
 
 
 def _laplacian_hint(matrix: Any) -> str:

@@ -66,6 +66,14 @@ def from_pairs(sources: Array, targets: Array, weights: Array, n_nodes: int) -> 
     return matrix
 
 
+def narrow_indices(matrix: Any) -> Any:
+    """Give a CSR matrix 32-bit indices, in place, if they fit."""
+    if max(matrix.nnz, *matrix.shape) < 2**31:
+        matrix.indices = matrix.indices.astype(np.int32, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix
+
+
 def symmetrize(matrix: Any, nodes: Array, warn_on: Asymmetry) -> Any:
     """Merge the directions of a canonical CSR matrix; return it if it is symmetric."""
     if not np.isfinite(matrix.data.max(initial=0)):

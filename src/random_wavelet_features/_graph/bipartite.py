@@ -1,0 +1,27 @@
+"""The graph between the rows and the columns of a matrix."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._support.types import Array
+from .graph import Graph
+from .labels import sided_labels
+from .weights import narrow_indices
+
+
+def bipartite_graph(
+    matrix: Any, row_labels: Array | None = None, column_labels: Array | None = None
+) -> Graph:
+    """Return the graph whose edges are the entries of a matrix from `read_rows`.
+
+    The rows come first, labelled ``("source", label)``, and then the columns,
+    labelled ``("target", label)``. Labels are as `checked_nodes` gives them, and
+    positions by default. The matrix is copied.
+    """
+    sides = zip((row_labels, column_labels), matrix.shape, strict=True)
+    nodes = sided_labels(*(np.arange(n) if side is None else side for side, n in sides))
+    blocks = [[None, matrix], [matrix.T, None]]
+    adjacency = narrow_indices(sparse.block_array(blocks, format="csr"))
+    return Graph._from_matrix(adjacency, nodes, "any")
