@@ -4,22 +4,15 @@ The functions release the GIL and start no threads of their own, so they are saf
 under ``fork`` and concurrent calls.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 
+from .._support import jit
 from .._support.types import Array
 from .lanes import load, multiply, multiply_add, prefetch, splat, store, total, widen
 from .ordering import CHUNK_ROWS, LOOKAHEAD
-
-
-def _compile(function: Callable[..., None]) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # there is no writable place for the cache
-        return numba.njit(nogil=True)(function)
 
 
 @numba.njit(inline="always")
@@ -40,7 +33,7 @@ def _add_neighbors(
     return result
 
 
-@_compile
+@jit.compiled
 def sweep(
     indptr: Array,
     indices: Array,
@@ -95,7 +88,7 @@ def sweep(
                     break
 
 
-@_compile
+@jit.compiled
 def rows_and_products(
     indptr: Array,
     indices: Array,

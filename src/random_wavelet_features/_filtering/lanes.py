@@ -2,8 +2,7 @@
 
 numba does not keep a row's accumulator in registers by itself. LLVM's portable vector
 type does, and lowers to whatever the processor has, from SSE2 and NEON to AVX-512.
-Nothing here checks bounds. numba's cache watches only ``compiled.py``: after editing
-this file, touch that one.
+Nothing here checks bounds.
 """
 
 from typing import Any

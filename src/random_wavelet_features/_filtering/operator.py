@@ -3,14 +3,14 @@
 import math
 import threading
 from abc import ABC, abstractmethod
-from functools import cache, cached_property
+from functools import cached_property
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._graph.laplacian import Laplacian
-from .._support.messages import warn
+from .._support import jit
 from .._support.threads import stop_if_cancelled
 from .._support.types import FLOAT64, Array, DType
 from . import reference
@@ -33,16 +33,11 @@ _SETUP_ROWS = 2**14
 _NO_DOTS = np.zeros((0, 2))
 
 
-@cache
 def _compiled_step() -> ModuleType:
-    try:
-        from . import compiled
-    except Exception as error:  # a broken numba fails in many ways besides ImportError
-        warn(
-            f"numba could not be imported ({error!r}), so filters run on SciPy, "
-            "several times slower. Reinstall numba to get the compiled path."
-        )
+    if not jit.is_usable():
         return reference
+    from . import compiled
+
     return compiled
 
 
