@@ -1,6 +1,8 @@
 import sys
+from unittest.mock import Mock
 
 import numpy as np
+import psutil
 import pytest
 
 import families
@@ -27,26 +29,56 @@ def test_a_block_past_any_machine_is_refused():
         GraphKernel(families.path(3)).fit_transform(labels)
 
 
-@pytest.mark.parametrize(
-    ("line", "files"),
-    [
-        ("0::/pod/job", ["pod/memory.max", "pod/memory.current"]),
-        (
-            "4:memory:/pod/job",
-            ["memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes"],
-        ),
-    ],
-)
-def test_a_containers_limit_counts(tmp_path, monkeypatch, line, files):
-    contents = {"self/cgroup": line, files[0]: "500000000", files[1]: "450000000"}
-    for name, text in contents.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
+@pytest.fixture(params=["v1", "v2"])
+def container(request, tmp_path, monkeypatch):
+    """Put the process under a group that uses 450 of its 500 MB."""
+
+    def enter(active=0, inactive=0, dirty=0, shared=0):
+        if request.param == "v2":
+            line, folder = "0::/pod/job", tmp_path / "pod"
+            files = ["memory.max", "memory.current"]
+            names = ["file", "active_file", "inactive_file", "file_dirty"]
+        else:
+            line, folder = "4:memory:/pod/job", tmp_path / "memory"
+            files = ["memory.limit_in_bytes", "memory.usage_in_bytes"]
+            names = ["cache", "active_file", "inactive_file", "dirty"]
+            names = [f"total_{name}" for name in names]
+        sizes = [active + inactive + shared, active, inactive, dirty]
+        stat = [f"{name} {mb * 10**6}" for name, mb in zip(names, sizes, strict=True)]
+        for path, text in {
+            tmp_path / "self/cgroup": line,
+            folder / files[0]: "500000000",
+            folder / files[1]: "450000000",
+            folder / "memory.stat": "\n".join(stat),
+        }.items():
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(text + "\n")
+        monkeypatch.setattr(memory, "_PROC", tmp_path)
+        monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+
+    return enter
+
+
+@pytest.mark.parametrize("usage", [{}, {"shared": 400}, {"active": 400, "dirty": 400}])
+def test_a_containers_limit_counts(container, usage):
+    container(**usage)
+    with pytest.raises(MemoryError, match="container's limit leaves .* 50 MB"):
+        RandomWaveletFeatures().fit(families.path(100_000))
+
+
+@pytest.mark.parametrize("kind", ["active", "inactive"])
+def test_a_containers_clean_page_cache_is_free(container, kind):
+    container(**{kind: 400})
+    memory.require_memory(450e6, "This", "")
+    with pytest.raises(MemoryError, match="container's limit leaves .* 450 MB"):
+        memory.require_memory(451e6, "This", "")
+
+
+def test_free_memory_counts_on_a_system_without_proc(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_PROC", tmp_path)
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
-    with pytest.raises(
-        MemoryError, match="container's limit leaves this process 50 MB"
-    ):
+    monkeypatch.delattr(psutil, "RLIMIT_AS", raising=False)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: Mock(available=40e6))
+    with pytest.raises(MemoryError, match="free memory leaves this process 40 MB"):
         RandomWaveletFeatures().fit(families.path(100_000))
 
 

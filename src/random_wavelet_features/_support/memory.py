@@ -1,11 +1,11 @@
 """How much more memory this process may use, and the refusal to exceed it."""
 
-import os
-import re
-import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
+
+import psutil
 
 # Below this size a request is granted unchecked: asking costs more than it saves.
 _ALWAYS_FITS = 2**24
@@ -14,6 +14,34 @@ _ADDRESS_SPACE_RESERVE = 500 * 2**20
 
 _PROC = Path("/proc")
 _CGROUPS = Path("/sys/fs/cgroup")
+
+
+class _Cgroup(NamedTuple):
+    """Where one version of control groups keeps its figures."""
+
+    folder: str
+    limit: str
+    usage: str
+    # Lines of memory.stat. The kernel drops its caches rather than fail an allocation,
+    # recently used or not, except for what is still to be written.
+    cached: tuple[str, ...]
+    unwritten: tuple[str, ...]
+
+
+_CGROUP_V2 = _Cgroup(
+    "",
+    "memory.max",
+    "memory.current",
+    ("active_file", "inactive_file", "slab_reclaimable"),
+    ("file_dirty", "file_writeback"),
+)
+_CGROUP_V1 = _Cgroup(
+    "memory",
+    "memory.limit_in_bytes",
+    "memory.usage_in_bytes",
+    ("total_active_file", "total_inactive_file"),
+    ("total_dirty", "total_writeback"),
+)
 
 
 class InsufficientMemoryError(MemoryError, ValueError):
@@ -39,60 +67,46 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
 
 def _headrooms() -> Iterator[tuple[float, str]]:
     """Yield the bytes left under each limit that this system exposes."""
-    available = _read_field(_PROC / "meminfo", "MemAvailable")
-    if available is not None:
-        yield available, "the machine's free memory"
-    else:
-        with suppress(AttributeError, ValueError, OSError):
-            total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-            yield total, "the machine's memory"
     for room in _cgroup_headrooms():
         yield room, "the container's limit"
-    if sys.platform != "win32":
-        import resource
-
-        for kind, field, reserve, name in (
-            (resource.RLIMIT_AS, "VmSize", _ADDRESS_SPACE_RESERVE, "ulimit -v"),
-            (resource.RLIMIT_DATA, "VmData", 0, "ulimit -d"),
-        ):
-            limit = resource.getrlimit(kind)[0]
-            if limit != resource.RLIM_INFINITY:
-                used = _read_field(_PROC / "self/status", field) or 0
-                yield limit - used - reserve, name
+    with suppress(OSError, psutil.Error):  # a sandbox may hide /proc
+        yield psutil.virtual_memory().available, "the machine's free memory"
+        if hasattr(psutil, "RLIMIT_AS"):
+            process = psutil.Process()
+            held = process.memory_info()
+            for kind, used, name in (
+                (psutil.RLIMIT_AS, held.vms + _ADDRESS_SPACE_RESERVE, "ulimit -v"),
+                (psutil.RLIMIT_DATA, held.data, "ulimit -d"),
+            ):
+                limit = process.rlimit(kind)[0]
+                if limit != psutil.RLIM_INFINITY:
+                    yield limit - used, name
 
 
 def _cgroup_headrooms() -> Iterator[int]:
-    """Yield the room in this process's control groups (v1 and v2) and their parents."""
+    """Yield the room in this process's control groups and their parents."""
     for line in _read(_PROC / "self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
-        if not controllers:
-            root = _CGROUPS
-            files = ("memory.max", "memory.current", "inactive_file")
-        elif "memory" in controllers.split(","):
-            root = _CGROUPS / "memory"
-            files = (
-                "memory.limit_in_bytes",
-                "memory.usage_in_bytes",
-                "total_inactive_file",
-            )
-        else:
+        if controllers and "memory" not in controllers.split(","):
             continue
+        version = _CGROUP_V1 if controllers else _CGROUP_V2
         relative = Path(group.lstrip("/"))
-        for folder in (root / part for part in (relative, *relative.parents)):
-            limit, usage = (_read(folder / name).strip() for name in files[:2])
+        for part in (relative, *relative.parents):
+            folder = _CGROUPS / version.folder / part
+            limit, usage = _read(folder / version.limit), _read(folder / version.usage)
             if limit.isdigit() and usage.isdigit():
-                reclaimable = _read_field(folder / "memory.stat", files[2]) or 0
-                yield int(limit) - int(usage) + reclaimable
+                yield int(limit) - int(usage) + _reclaimable(folder, version)
+
+
+def _reclaimable(folder: Path, version: _Cgroup) -> int:
+    words = _read(folder / "memory.stat").split()
+    sizes = dict(zip(words[::2], words[1::2], strict=False))
+    cached = sum(int(sizes.get(name, 0)) for name in version.cached)
+    return max(cached - sum(int(sizes.get(name, 0)) for name in version.unwritten), 0)
 
 
 def _read(path: Path) -> str:
     try:
-        return path.read_text()
+        return path.read_text().strip()
     except OSError:
         return ""
-
-
-def _read_field(path: Path, name: str) -> int | None:
-    """Return, in bytes, the value on a ``name: 12 kB`` or ``name 12`` line."""
-    found = re.search(rf"^{name}:?\s+(\d+)( kB)?", _read(path), re.MULTILINE)
-    return int(found[1]) * (1024 if found[2] else 1) if found else None
