@@ -19,43 +19,106 @@ from threadpoolctl import ThreadpoolController
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
-_worker = threading.local()
+# A number of threads for each of threadpoolctl's library controllers.
+_Counts = dict[Any, int]
+
+
+class _ThisThread(threading.local):
+    def __init__(self) -> None:
+        self.cancelled: threading.Event | None = None
+        self.counts_before: _Counts = {}
+
+
+_this_thread = _ThisThread()
 
 
 @cache
 def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+    """Return the BLAS libraries, and OpenMP if one of them takes its count from it."""
+    everything = ThreadpoolController()
+    on_openmp = everything.select(threading_layer="openmp").lib_controllers
+    return everything.select(user_api=["blas", "openmp"] if on_openmp else "blas")
 
 
-def _set_blas(limits: Any) -> None:
-    """Set a limit, or those of an earlier ``info()``, and let any thread set the next.
+def _counts() -> _Counts:
+    return {library: library.num_threads or 1 for library in _blas().lib_controllers}
+
+
+def _counts_in_a_new_thread() -> _Counts:
+    counts: _Counts = {}
+    thread = threading.Thread(target=lambda: counts.update(_counts()))
+    thread.start()
+    thread.join()
+    return counts
+
+
+def _set_counts(counts: _Counts) -> None:
+    """Set thread counts, and let any thread set the next.
 
     From threadpoolctl 3.8, a thread that has set OpenBLAS's limit is the only one heard
     until it leaves a ``with`` block; but the last call to end may be in any thread.
     """
-    _blas().limit(limits=limits)
-    with _blas().limit(limits=None):
-        pass
+    for library, count in counts.items():
+        library.set_num_threads(count)
+    if counts:
+        with _blas().limit(limits=None):
+            pass
 
 
 class _BlasLimit:
-    """The process-wide BLAS limit, shared by all the calls under way."""
+    """The limit of one thread on BLAS, held by all the calls under way.
+
+    A count belongs to the process or to a thread, depending on the library's build and
+    on threadpoolctl's version, so which it is gets observed at the first change. The
+    last holder gives the process its counts back, and each thread takes back its own.
+    """
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.holders = 0
-        self.before: list[dict[str, Any]] = []
+        self.is_shared: dict[Any, bool] = {}
+        self.shared_before: _Counts = {}
+
+    def acquire(self) -> _Counts:
+        """Set the limit, and return the counts that this thread must restore."""
+        with self.lock:
+            # A count of 1 may be someone else's passing limit: never "restore" it.
+            before = {library: n for library, n in _counts().items() if n > 1}
+            unknown = before.keys() - self.is_shared.keys()
+            outside = _counts_in_a_new_thread() if unknown else {}
+            _set_counts(dict.fromkeys(before, 1))
+            # threadpoolctl ignores a thread while another is in one of its blocks.
+            changed = [library for library in before if library.num_threads == 1]
+            if unknown.intersection(changed):
+                after = _counts_in_a_new_thread()
+                for library in unknown.intersection(changed):
+                    self.is_shared[library] = after[library] != outside[library]
+            own = {lib: before[lib] for lib in changed if not self.is_shared[lib]}
+            self.shared_before |= {
+                lib: before[lib] for lib in changed if lib not in own
+            }
+            self.holders += 1
+            return own
+
+    def release(self, own: _Counts) -> None:
+        """Undo `acquire`."""
+        with self.lock:
+            self.holders = max(self.holders - 1, 0)
+            if not self.holders:
+                _set_counts(self.shared_before)
+                self.shared_before = {}
+            _set_counts(own)
 
     def callers_threads(self) -> int | None:
         """Return the threads that BLAS has when this library is not limiting it."""
-        pools = self.before if self.holders else _blas().info()
-        return min((pool["num_threads"] for pool in pools), default=None)
+        with self.lock:
+            counts = _counts() | self.shared_before | _this_thread.counts_before
+        return min(counts.values(), default=None)
 
     def release_after_fork(self) -> None:
         """Forget holders whose threads did not survive a fork."""
-        if self.holders:
-            _set_blas(self.before)
         self.lock, self.holders = threading.Lock(), 0
+        self.release({})
 
 
 _limit = _BlasLimit()
@@ -65,19 +128,18 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread; its idle threads would spin against the filter's."""
-    with _limit.lock:
-        if not _limit.holders:
-            _limit.before = _blas().info()
-            _set_blas(1)
-        _limit.holders += 1
+    """Hold BLAS to one thread; its idle threads would spin against the filter's.
+
+    Code that sets a limit of its own, as scikit-learn's neighbour search does, belongs
+    inside: it then finds one thread and restores one, in whatever order threads leave.
+    """
+    outer, own = _this_thread.counts_before, _limit.acquire()
     try:
+        _this_thread.counts_before = own | outer
         yield
     finally:
-        with _limit.lock:
-            if _limit.holders == 1:
-                _set_blas(_limit.before)
-            _limit.holders = max(_limit.holders - 1, 0)
+        _this_thread.counts_before = outer
+        _limit.release(own)
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -87,23 +149,15 @@ def thread_count(n_jobs: int | None) -> int:
     """
     cores = int(joblib.cpu_count())
     if n_jobs is None:
-        with _limit.lock:
-            return min(cores, _limit.callers_threads() or cores)
+        return min(cores, _limit.callers_threads() or cores)
     return max(1, min(cores, n_jobs if n_jobs > 0 else cores + 1 + n_jobs))
 
 
 def stop_if_cancelled() -> None:
     """End the current task if the call that started it was interrupted."""
-    cancelled = getattr(_worker, "cancelled", None)
+    cancelled = _this_thread.cancelled
     if cancelled is not None and cancelled.is_set():
         raise CancelledError
-
-
-def _start_worker(cancelled: threading.Event) -> None:
-    _worker.cancelled = cancelled
-    with _limit.lock:
-        if _limit.holders:  # MKL and OpenMP keep a limit for each thread
-            _set_blas(1)
 
 
 def map_tasks(
@@ -122,14 +176,19 @@ def map_tasks(
         return results
 
     cancelled = threading.Event()
-    pool = ThreadPoolExecutor(
-        n_threads, initializer=_start_worker, initargs=(cancelled,)
-    )
-    try:
-        for result in pool.map(function, tasks):
-            results.append(result)
-            on_done()
-    finally:
-        cancelled.set()
-        pool.shutdown(cancel_futures=True)
+
+    def run(task: _Task) -> _Result:
+        _this_thread.cancelled = cancelled
+        with serial_blas():  # again, for a limit that belongs to the thread
+            return function(task)
+
+    pool = ThreadPoolExecutor(n_threads)
+    with serial_blas():
+        try:
+            for result in pool.map(run, tasks):
+                results.append(result)
+                on_done()
+        finally:
+            cancelled.set()
+            pool.shutdown(cancel_futures=True)
     return results
