@@ -4,6 +4,7 @@ from typing import Any
 
 from scipy import sparse
 
+from .._support.threads import serial_blas
 from .graph import Graph
 from .matrices import read_rows
 
@@ -29,4 +30,6 @@ def _search(points: Any, queries: Any, n_neighbors: int, n_threads: int) -> Any:
     if queries is not None and sparse.issparse(queries) and not sparse.issparse(points):
         queries = queries.toarray()
     index = NearestNeighbors(n_neighbors=n_neighbors, n_jobs=n_threads).fit(points)
-    return read_rows(index.kneighbors_graph(queries).astype(points.dtype))
+    with serial_blas():  # the search sets a limit of its own, which is not thread-safe
+        edges = index.kneighbors_graph(queries)
+    return read_rows(edges.astype(points.dtype))
