@@ -244,7 +244,8 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         """
         with self._refitting() as draft:
             rows = draft._fit_in_place(X)
-        return self.embedding_.copy() if rows is None else self.embedding_[rows]
+        features = self.embedding_.copy() if rows is None else self.embedding_[rows]
+        return self._for_output(features)
 
     def transform(self, X: Any) -> Any:
         """Return the features of fitted or new nodes.
@@ -264,14 +265,14 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         ndarray of shape (n_samples, n_components_)
             One row for each sample.
         """
-        check_is_fitted(self)
+        self._check_fitted()
         matches, new_rows = self._way_in.locate(self, X)
         if (matches >= 0).all():
-            return self.embedding_[matches]
+            return self._for_output(self.embedding_[matches])
         features = np.empty((len(matches), self.n_components_), self.embedding_.dtype)
         features[matches >= 0] = self.embedding_[matches[matches >= 0]]
         features[matches < 0] = extend(self._embedding, new_rows)
-        return self._backend().adopt(features)
+        return self._for_output(self._backend().adopt(features))
 
     def estimate_error(self) -> float:
         """Measure how far the embedding is from the kernel.
@@ -284,7 +285,7 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
             ``|h(L) - Z Z.T| / |h(L)|`` in the spectral norm, to within a few percent,
             for the embedding ``Z`` before ``normalize``.
         """
-        check_is_fitted(self)
+        self._check_fitted()
         embedding = self._embedding
         kind, tau = embedding.laplacian, embedding.regularization
         laplacian = Laplacian(self._graph.adjacency, kind, tau)
@@ -320,6 +321,14 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
 
     def _backend(self) -> Backend:
         return LocalBackend(thread_count(self.n_jobs))
+
+    def _check_fitted(self) -> None:
+        """Raise unless there are features to read."""
+        check_is_fitted(self)
+
+    def _for_output(self, features: Any) -> Any:
+        """Return features in a form that ``set_output`` can wrap."""
+        return features
 
     def _cache(self) -> Any:
         return self.memory
