@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 
-from ._blocks.protocol import Backend
 from ._estimators.features import RandomWaveletFeatures
-from ._support.memory import require_memory
 from ._support.messages import warn
 from ._support.threads import thread_count
+from ._support.types import Array
 
 try:
     from ._blocks.on_dask import DaskBackend
+    from ._support.cluster import client_holding
 except ImportError as error:
     raise ImportError(
         "random_wavelet_features.distributed needs Dask: install this library's 'dask' "
@@ -34,7 +35,8 @@ class DaskRandomWaveletFeatures(RandomWaveletFeatures):
     The sparse graph and a few panels of 64 bytes a node must fit on the client and on
     each worker. ``n_jobs`` sets the client's threads; a worker runs one single-threaded
     task on each of its own. ``memory`` is not used. Pickling a fitted estimator
-    gathers its embedding; write ``embedding_`` to Zarr if that is too large.
+    gathers its embedding, and ``set_output`` the rows asked for; write ``embedding_``
+    to Zarr if that is too large. It lasts as long as the client that fitted it.
 
     Examples
     --------
@@ -48,8 +50,24 @@ class DaskRandomWaveletFeatures(RandomWaveletFeatures):
     (5, 64)
     """
 
-    def _backend(self) -> Backend:
+    def _backend(self) -> DaskBackend:
         return DaskBackend(thread_count(self.n_jobs))
+
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        client_holding(self.embedding_)  # fails now, not when a result is computed
+
+    def _for_output(self, features: Any) -> Any:
+        # scikit-learn has no public way to read what set_output was given.
+        chosen = getattr(self, "_sklearn_output_config", {})
+        if chosen.get("transform", get_config()["transform_output"]) == "default":
+            return features
+        return self._backend().gather(features, "Making a data frame")
+
+    def _fit_in_place(self, X: Any) -> Array | None:
+        rows = super()._fit_in_place(X)
+        self.embedding_ = self._backend().detach(self.embedding_)
+        return rows
 
     def _cache(self) -> None:
         if self.memory is not None:
@@ -61,12 +79,7 @@ class DaskRandomWaveletFeatures(RandomWaveletFeatures):
     def __getstate__(self) -> dict[str, Any]:
         gathered = self._shallow_copy()
         if hasattr(self, "embedding_"):  # a reference to a cluster would not outlive it
-            require_memory(
-                2 * self.embedding_.nbytes,
-                "Pickling, which gathers the embedding,",
-                "Write embedding_ to Zarr instead.",
-            )
-            gathered.embedding_ = np.asarray(self.embedding_)
+            gathered.embedding_ = self._backend().gather(self.embedding_, "Pickling")
         return RandomWaveletFeatures.__getstate__(gathered)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:

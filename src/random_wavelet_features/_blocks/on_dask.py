@@ -8,7 +8,9 @@ Dask can compute again whatever a lost worker took with it.
 import pickle
 import uuid
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import dask
 import dask.array as da
@@ -24,7 +26,13 @@ from .._filtering.panels import (
     slices,
 )
 from .._filtering.polynomials import Polynomial
-from .._support.cluster import Runner
+from .._support.cluster import (
+    Runner,
+    active_client,
+    client_holding,
+    current_worker,
+    is_lost,
+)
 from .._support.memory import InsufficientMemoryError, format_bytes, require_memory
 from .._support.progress import Progress
 from .._support.threads import serial_blas
@@ -44,6 +52,9 @@ _EXTRA_PANELS = 2
 _USABLE_SHARE = 0.8
 # The block and its product with L, and the pieces of one while it is regrouped.
 _LOCAL_COPIES = 3
+# The share of its worker's memory that a task's result may take: gathering and then
+# pickling it make several copies, and other tasks need room too.
+_RESULT_SHARE = 0.1
 
 
 def _row_chunk(matrix: Any) -> int:
@@ -60,11 +71,13 @@ def _draw_panel(
 
 
 def _filter_panel(columns: Array, operator: Operator, polynomial: Polynomial) -> Array:
-    return operator.filter(polynomial, columns)
+    with serial_blas():
+        return operator.filter(polynomial, columns)
 
 
 def _multiply_panel(columns: Array, operator: Operator) -> Array:
-    panel = operator.multiply(operator.to_panel(columns, columns.dtype))
+    with serial_blas():
+        panel = operator.multiply(operator.to_panel(columns, columns.dtype))
     return operator.from_panel(panel, columns.shape[1])
 
 
@@ -174,7 +187,7 @@ class DaskBlock:
         while len(parts) > 1:
             parts = [dask.delayed(sum)(parts[s]) for s in slices(len(parts), _FAN_IN)]
         self._array, totals = self._runner.persist(rows, parts[0])
-        return self._runner.compute(totals)
+        return self._runner.compute([totals])[0]
 
 
 class DaskBackend:
@@ -182,8 +195,13 @@ class DaskBackend:
 
     def __init__(self, n_threads: int) -> None:
         self.n_threads = n_threads
-        self._runner = Runner(n_threads)
-        self._shipped: tuple[Operator, Any] | None = None
+        self._shipped: WeakKeyDictionary[Operator, Any] = WeakKeyDictionary()
+
+    @cached_property
+    def _runner(self) -> Runner:
+        # Not before it is needed: a worker unpickles estimators in its event loop,
+        # where it cannot wait for a client to connect.
+        return Runner(active_client(), self.n_threads)
 
     def require_memory(
         self, n_nodes: int, width: int, work: DType, rank: int, dtype: DType
@@ -198,7 +216,7 @@ class DaskBackend:
             f"Steering a fit of {n_nodes:,} nodes at rank {rank:,}",
             "Lower n_components, or run the client on a larger machine.",
         )
-        for worker in self._runner.workers():
+        for worker in self._runner.workers().values():
             threads, limit = worker["nthreads"], worker["memory_limit"]
             needed = filtering_bytes(n_nodes, threads)
             needed += threads * _EXTRA_PANELS * CACHE_LINE * n_nodes
@@ -225,7 +243,8 @@ class DaskBackend:
     def filter(
         self, operator: Operator, polynomial: Polynomial, signals: Array
     ) -> Array:
-        return operator.filter(polynomial, signals)
+        arguments = _constant(signals), self._ship(operator), _constant(polynomial)
+        return self._runner.compute([dask.delayed(_filter_panel)(*arguments)])[0]
 
     def adopt(self, matrix: Any) -> Any:
         if isinstance(matrix, da.Array):
@@ -242,7 +261,34 @@ class DaskBackend:
         self, function: Callable[..., Any], features: Any, *row_data: Array
     ) -> list[Any]:
         parts = self._for_rows(function, features, *row_data)
-        return list(self._runner.compute(dask.delayed(list)(parts)))
+        return Runner(client_holding(features), self.n_threads).compute(parts)
+
+    def gather(self, features: Any, purpose: str) -> Array:
+        """Return the features as a NumPy array, if this process has room for it."""
+        runner = Runner(client_holding(features), self.n_threads)
+        require_memory(
+            2 * features.nbytes,
+            f"{purpose}, which gathers the features,",
+            "Write the Dask array to Zarr instead.",
+        )
+        return np.concatenate(runner.compute(_chunks(features)))
+
+    def detach(self, features: Any) -> Any:
+        """In a Dask task, return features that can leave it, unless they are too large.
+
+        A task's result is pickled in its worker's event loop, which cannot wait for the
+        cluster, and references to the cluster's data do not outlive the task.
+        """
+        worker = current_worker()
+        if worker is None:
+            return features
+        limit = self._runner.workers()[worker.address]["memory_limit"]
+        if limit and features.nbytes > _RESULT_SHARE * limit:
+            return features
+        try:
+            return self.adopt(self.gather(features, "A fit in a task"))
+        except InsufficientMemoryError:
+            return features
 
     def rescale(self, features: Any, rows: Array | None, columns: Array | None) -> Any:
         if columns is not None:
@@ -270,9 +316,9 @@ class DaskBackend:
         """Return the operator as a task whose result each worker fetches once."""
         if self._runner.client is None:
             return _constant(operator)
-        if self._shipped is None or self._shipped[0] is not operator:
+        if operator not in self._shipped or is_lost(self._shipped[operator]):
             # As bytes, which the scheduler keeps without opening. Scattered data would
             # have no recipe, and be lost for good with its worker.
             task = dask.delayed(pickle.loads)(_constant(pickle.dumps(operator, 5)))
-            self._shipped = operator, self._runner.persist(task)[0]
-        return self._shipped[1]
+            (self._shipped[operator],) = self._runner.persist(task)
+        return self._shipped[operator]
