@@ -1,5 +1,7 @@
+import ast
 import doctest
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -39,15 +41,63 @@ def test_every_public_object_has_an_example_that_runs(member):
     assert member.__name__ in (ROOT / "docs/api.md").read_text(encoding="utf-8")
 
 
+def promised_and_printed(code, run_python):
+    """Return the text of each ``# prints:`` comment, and what its own call printed.
+
+    A comment belongs to the ``print`` that ends on its line, or just above it. Output
+    of several lines takes a comment for each.
+    """
+    tree = ast.parse(code)
+    calls = {
+        node.end_lineno: node
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "print"
+    }
+    promised, owner = {}, None
+    for number, line in enumerate(code.splitlines(), 1):
+        before, is_promise, text = line.partition("# prints: ")
+        if number in calls:
+            owner = number
+        elif before.strip() or not is_promise:
+            owner = None
+        if is_promise:
+            assert owner, f"no print goes with {line!r}"
+            promised.setdefault(owner, []).append(text)
+    for number in promised:
+        stream = ast.parse(f"_streams[{number}]", mode="eval").body
+        calls[number].keywords.append(ast.keyword("file", stream))
+    script = [
+        "import io as _io, json as _json",
+        f"_streams = {{number: _io.StringIO() for number in {list(promised)}}}",
+        ast.unparse(tree),
+        "print()",
+        "print(_json.dumps([s.getvalue().splitlines() for s in _streams.values()]))",
+    ]
+    last_line = run_python("\n".join(script)).splitlines()[-1]
+    return list(promised.values()), json.loads(last_line)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
 )
-def test_the_python_blocks_of_a_page_run_in_order(page, run_python):
-    """A comment ``# prints: text`` must appear in the output."""
+def test_the_python_blocks_of_a_page_run_and_print_what_they_say(page, run_python):
     code = "\n".join(blocks(page, "python"))
-    printed = run_python(code)
-    for expected in re.findall(r"# prints: (.*)", code):
-        assert expected in printed
+    promised, printed = promised_and_printed(code, run_python)
+    assert printed == promised
+
+
+def test_a_promise_is_not_kept_by_another_statement(run_python):
+    code = [
+        "print(True)",
+        "print(1 > 2)  # prints: True",
+        "for n in range(2):",
+        "    print(n)",
+        "# prints: 0",
+        "# prints: 1",
+    ]
+    promised, printed = promised_and_printed("\n".join(code), run_python)
+    assert promised == [["True"], ["0", "1"]]
+    assert printed == [["False"], ["0", "1"]]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -55,7 +105,7 @@ def test_links_and_scripts_exist_and_no_block_escapes_the_tests(page):
     text = page.read_text(encoding="utf-8")
     for link in re.findall(r"\]\((?!https:)([^)#]+)", text):
         assert (page.parent / link).exists(), link
-    for script in re.findall(r"(?:examples|tests)/[\w/]+\.(?:py|ipynb)", text):
+    for script in re.findall(r"(?:examples|tests)/[\w/]+(?:\.py|\.ipynb)?", text):
         assert (ROOT / script).exists(), script
     shell = blocks(page, "sh")
     assert text.count("```") == 2 * (len(blocks(page, "python")) + len(shell))
