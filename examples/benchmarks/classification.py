@@ -4,28 +4,24 @@ Every embedding has 128 columns and unit rows, and feeds the same logistic regre
 The peers cannot embed unseen nodes, so they always see the whole graph.
 """
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.datasets import load_digits
 from sklearn.linear_model import LogisticRegression
-from sklearn.manifold import SpectralEmbedding
 from sklearn.model_selection import StratifiedKFold, cross_val_score, train_test_split
-from sklearn.neighbors import kneighbors_graph
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import normalize
 
 from random_wavelet_features import RandomWaveletFeatures
 
-from . import graphs
-from .tables import header, row
+from . import embedders, graphs
+from .synthetic import neighbors
 
-RANK = 128
+PEERS = ("SpectralEmbedding", "Spectral", "RandomProjection")
 
 
 @dataclass
@@ -45,10 +41,8 @@ class Task:
         options = {"normalize": "unit", "random_state": 0, **self.options}
         return self.score(self.X, RandomWaveletFeatures(**options))
 
-    def peer(self, embedding: Any) -> float:
-        with warnings.catch_warnings(action="ignore"):  # of disconnected graphs
-            rows = embedding.fit_transform(sparse.csr_matrix(self.adjacency, copy=True))
-        return self.score(normalize(rows))
+    def peer(self, name: str) -> float:
+        return self.score(normalize(embedders.embed(name, self.adjacency)))
 
 
 def citations(name: str, **options: Any) -> Task:
@@ -56,11 +50,6 @@ def citations(name: str, **options: Any) -> Task:
     split = [np.flatnonzero(nodes["split"] == part) for part in ("train", "test")]
     options["graph"] = graph
     return Task(graph.nodes, nodes["label"], [split], graph.adjacency, options)
-
-
-def neighbors(points: np.ndarray, count: int) -> Any:
-    edges = kneighbors_graph(points, count)
-    return edges.maximum(edges.T)
 
 
 def unseen_digits() -> Task:
@@ -85,23 +74,13 @@ TASKS: dict[str, Callable[[], Task]] = {
     "digits, unseen points": unseen_digits,
     "digits, 3 folds of a graph": digits_graph,
 }
+CASES = list(TASKS)
 
 
-def run() -> None:
+def measure(name: str) -> Iterator[dict]:
+    task = TASKS[name]()
     peers = {
-        "SpectralEmbedding": SpectralEmbedding(
-            RANK, affinity="precomputed", random_state=0
-        )
+        peer: task.peer(peer) if embedders.is_installed(peer) else "not installed"
+        for peer in PEERS
     }
-    try:
-        from sknetwork.embedding import RandomProjection, Spectral
-    except ImportError:
-        print("scikit-network: skipped; install the benchmark extra")
-    else:
-        peers["Spectral"] = Spectral(RANK)
-        peers["RandomProjection"] = RandomProjection(RANK, random_state=0)
-    names = [n for n in TASKS if n.startswith("digits") or graphs.is_available(n)]
-    header("Task", "This library", *peers)
-    for name in names:
-        task = TASKS[name]()
-        row(name, *(f"{x:.3f}" for x in [task.ours(), *map(task.peer, peers.values())]))
+    yield {"Task": name, "This library": task.ours(), **peers}

@@ -1,10 +1,17 @@
-"""``graph_filter`` on 128 float64 signals at degree 30, set-up included."""
+"""``graph_filter`` on 128 float64 signals at degree 30, set-up included.
+
+Each of the four columns after the seconds is a time over that one. The last two are for
+the steps alone: billions of entries x signals a second, and the share of the machine's
+memory bandwidth.
+"""
 
 import logging
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import joblib
@@ -16,10 +23,9 @@ from scipy.linalg import blas
 from random_wavelet_features import graph_filter
 
 from . import graphs
-from .harness import in_child, median_time, timed
-from .tables import header, row
+from .harness import in_child, median_time, timed, warm_time
 
-CASES = ("facebook", "com_dblp", "neighbors_100000", "road_ny")
+CASES = ["facebook", "com_dblp", "neighbors_100000", "road_ny"]
 N_SIGNALS, DEGREE, CAP = 128, 30, 120.0
 
 
@@ -87,6 +93,7 @@ def time_peer(load, adjacency) -> tuple | str:
     return seconds, result[:, :2]
 
 
+@cache
 def memory_bandwidth() -> float:
     """Return the bytes a second that every core moves together in ``a += b``."""
     n_threads = joblib.cpu_count()
@@ -99,7 +106,7 @@ def memory_bandwidth() -> float:
     return 1.5 * pairs.nbytes / seconds
 
 
-def step_row(name: str, adjacency, signals: np.ndarray, bandwidth: float) -> tuple:
+def steps_alone(adjacency, signals: np.ndarray) -> dict:
     """Time the steps alone, as the difference between two degrees."""
     times = [
         median_time(lambda F=F: F @ signals)
@@ -110,32 +117,24 @@ def step_row(name: str, adjacency, signals: np.ndarray, bandwidth: float) -> tup
     # For each 8 signals: three panels read and one written, and the matrix.
     traffic = N_SIGNALS / 8 * (n_nodes * (4 * 64 + 12) + 12 * adjacency.nnz)
     rate = (adjacency.nnz + n_nodes) * N_SIGNALS / seconds
-    return name, rate / 1e9, f"{traffic / seconds / bandwidth:.0%}"
+    return {
+        "Rate": rate / 1e9,
+        "Bandwidth": f"{traffic / seconds / memory_bandwidth():.0%}",
+        "_bytes_a_second": memory_bandwidth(),
+    }
 
 
-def compare(name: str, bandwidth: float) -> tuple:
+def measure(name: str) -> Iterator[dict]:
     adjacency = graphs.load(name).adjacency.copy()
     signals = make_signals(adjacency.shape[0])
-    expected = ours(adjacency, signals)[:, :2]
-    seconds = median_time(lambda: ours(adjacency, signals))
-    cells = []
-    for load in (with_pygsp, with_mkl, with_twin):
+    seconds, expected = warm_time(lambda: ours(adjacency, signals))
+    cells = {"Graph": name, "Seconds": seconds}
+    peers = {"PyGSP": with_pygsp, "MKL": with_mkl, "SciPy twin": with_twin}
+    for peer, load in peers.items():
         result = in_child(time_peer, load, adjacency, cap=CAP)
         if isinstance(result, tuple):
-            np.testing.assert_allclose(result[1], expected, atol=1e-8)
+            np.testing.assert_allclose(result[1], expected[:, :2], atol=1e-8)
             result = result[0] / seconds
-        cells.append(result or f"> {CAP / seconds:.3g}")
+        cells[peer] = result or f"> {CAP / seconds:.3g}"
     one_thread = median_time(lambda: ours(adjacency, signals, n_jobs=1))
-    row(name, seconds, *cells, one_thread / seconds)
-    return step_row(name, adjacency, signals, bandwidth)
-
-
-def run() -> None:
-    names = [name for name in CASES if graphs.is_available(name)]
-    bandwidth = memory_bandwidth()
-    print(f"Memory bandwidth: {bandwidth / 1e9:.1f} GB/s. Peers: times slower.")
-    header("Graph", "Seconds", "PyGSP", "MKL", "SciPy twin", "One thread")
-    steps = [compare(name, bandwidth) for name in names]
-    header("Graph", "Billion entries x signals a second", "Share of bandwidth")
-    for cells in steps:
-        row(*cells)
+    yield cells | {"One thread": one_thread / seconds} | steps_alone(adjacency, signals)

@@ -1,19 +1,22 @@
 """The graphs that the benchmarks and tests share, by name.
 
 Public graphs are read from the folder named by ``RWF_GRAPHS``; ``docs/development.md``
-describes it.
+describes it. Large generated graphs are kept in ``output/graphs``.
 """
 
 import csv
 import gzip
+import hashlib
 import os
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from random_wavelet_features import Graph, datasets
 
+from . import synthetic
 from .synthetic import (
     cube_neighbors,
     mesh,
@@ -36,7 +39,46 @@ OF_THE_PAPER = {
     "swiss_roll": datasets.make_swiss_roll_graph,
     "community": datasets.make_community_graph,
 }
+# For each family, the title of each public graph or generated kind.
+FAMILIES = {
+    "Roads": {
+        "minnesota": "Minnesota",
+        "road_ny": "New York",
+        "roads": "Generated roads",
+    },
+    "Surfaces": {
+        "swiss_roll": "The paper's Swiss roll",
+        "neighbors": "Swiss roll",
+        "mesh": "Delaunay mesh",
+    },
+    "Solids": {"cube": "Points in a cube"},
+    "Social and citation graphs": {
+        **{name: name for name in ("cora", "citeseer", "pubmed", "facebook")},
+        "com_dblp": "com_dblp",
+        "social": "Generated, with hubs",
+    },
+    "Others": {},
+}
+CACHE, CACHED_FROM = Path("output/graphs"), 100_000
 UNSET = "set RWF_GRAPHS to a folder of public graphs (see docs/development.md)"
+
+
+class MissingGraphError(LookupError):
+    """A public graph is not in the folder."""
+
+
+def kind_of(name: str) -> str:
+    """Return a generated graph's name without its size, and any other name whole."""
+    kind, _, size = name.rpartition("_")
+    return kind if kind in KINDS and size.isdigit() else name
+
+
+def family(name: str) -> str:
+    return next((f for f in FAMILIES if kind_of(name) in FAMILIES[f]), "Others")
+
+
+def title(name: str) -> str:
+    return FAMILIES[family(name)].get(kind_of(name), name)
 
 
 def folder(name: str) -> Path | None:
@@ -53,12 +95,25 @@ def node_table(name: str) -> dict[str, np.ndarray]:
 
 
 def is_available(name: str) -> bool:
-    """Tell whether `load` can give this graph, and say so if not."""
-    made_here = name in OF_THE_PAPER or name.rpartition("_")[0] in KINDS
-    if not made_here and folder(name) is None:
-        print(f"{name}: skipped; {UNSET}")
-        return False
-    return True
+    """Tell whether `load` can give this graph."""
+    return name in OF_THE_PAPER or kind_of(name) != name or folder(name) is not None
+
+
+def has_node_table(name: str) -> bool:
+    return folder(name) is not None and (folder(name) / "nodes.csv.gz").exists()
+
+
+def generate(kind: str, size: int) -> sparse.csr_array:
+    if size < CACHED_FROM:
+        return KINDS[kind](size)
+    recipe = hashlib.sha256(Path(synthetic.__file__).read_bytes()).hexdigest()[:8]
+    path = CACHE / f"{kind}_{size}_{recipe}.npz"
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_suffix(f".{os.getpid()}.npz")
+        sparse.save_npz(unfinished, KINDS[kind](size), compressed=False)
+        unfinished.replace(path)
+    return sparse.load_npz(path)
 
 
 @cache
@@ -66,10 +121,10 @@ def load(name: str) -> Graph:
     """Return a public graph, one of the paper's two, or ``<kind>_<size>``."""
     if name in OF_THE_PAPER:
         return OF_THE_PAPER[name](5000, random_state=0).graph
-    kind, _, size = name.rpartition("_")
-    if kind in KINDS:
-        return Graph(KINDS[kind](int(size)))
+    if (kind := kind_of(name)) != name:
+        return Graph(generate(kind, int(name.rpartition("_")[2])))
+    if folder(name) is None:
+        raise MissingGraphError(UNSET)
     edges = np.loadtxt(folder(name) / "edges.csv.gz", delimiter=",", skiprows=1)
-    has_nodes = (folder(name) / "nodes.csv.gz").exists()
-    nodes = range(len(node_table(name)["label"])) if has_nodes else None
+    nodes = range(len(node_table(name)["label"])) if has_node_table(name) else None
     return Graph.from_edges(edges, nodes=nodes)

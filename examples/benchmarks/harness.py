@@ -15,16 +15,17 @@ import psutil
 from threadpoolctl import threadpool_info
 
 
-def describe_machine() -> None:
+def describe_machine() -> str:
     name = _proc_field("cpuinfo", "model name") or platform.processor()
     memory = psutil.virtual_memory().total / 2**30
-    print(f"{name}, {joblib.cpu_count()} cores, {memory:.0f} GiB")
     packages = ("numpy", "scipy", "scikit-learn", "numba")
-    print(
-        f"Python {platform.python_version()}", *(f"{p} {version(p)}" for p in packages)
-    )
     kernels = {pool.get("architecture") for pool in threadpool_info()} - {None}
-    print("BLAS kernels:", *kernels)
+    return (
+        f"{name}, {joblib.cpu_count()} cores, {memory:.0f} GiB; "
+        f"Python {platform.python_version()}, "
+        f"{', '.join(f'{p} {version(p)}' for p in packages)}; "
+        f"BLAS kernels: {', '.join(sorted(kernels))}"
+    )
 
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
@@ -33,8 +34,23 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def median_time(function: Callable[[], Any], repeats: int = 3) -> float:
-    return statistics.median(timed(function)[0] for _ in range(repeats))
+def median_time(
+    function: Callable[[], Any], repeats: int = 3, budget: float = 4.0
+) -> float:
+    """Return the median of ``repeats`` calls, or of those begun within ``budget``."""
+    times = [timed(function)[0]]
+    while len(times) < repeats and sum(times) < budget:
+        times.append(timed(function)[0])
+    return statistics.median(times)
+
+
+def warm_time(function: Callable[[], Any], enough: float = 20.0) -> tuple[float, Any]:
+    """Return the seconds of a call after the first, and the first one's result.
+
+    A first call of ``enough`` seconds is not repeated: warming up is little of it.
+    """
+    seconds, result = timed(function)
+    return (seconds if seconds >= enough else median_time(function)), result
 
 
 def peak_memory() -> int:

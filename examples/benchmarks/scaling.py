@@ -1,44 +1,57 @@
-"""Time and peak memory as the graph grows, each fit in a process of its own."""
+"""Time and peak memory, each graph in a process of its own.
+
+The peak is that of the whole process, graph included. "growth" fits a graph and one a
+tenth of its size at K = 128 in float32, and "paper" does so with the paper's method in
+float64. A number is the K of one default fit.
+"""
 
 import warnings
-
-import numpy as np
+from collections.abc import Iterator
 
 from random_wavelet_features import RandomWaveletFeatures
 
-from . import graphs
-from .harness import in_child, median_time, peak_memory, timed
-from .tables import header, row
+from . import graphs, logs
+from .harness import in_child, peak_memory, warm_time
+
+CASES = [
+    "neighbors_1000000:growth",
+    "neighbors_1000000:paper",
+    "roads_with_core_150000:32",
+]
+PAIRS = {
+    "growth": ("float32", {}),
+    "paper": ("float64", {"method": "paper", "sigma": 5}),
+}
 
 
-def measure(n_nodes: int, dtype: type, repeats: int, options: dict) -> tuple:
-    """Return seconds, degree, and the peak of the whole process, graph included."""
-    warnings.filterwarnings("ignore", "The kernel is too wide")  # only time matters
-    RandomWaveletFeatures(**options).fit(graphs.roll_neighbors(2000, dtype))
-    adjacency = graphs.roll_neighbors(n_nodes, dtype)
-    degrees = []
+def fit(adjacency, options: dict) -> dict:
+    warnings.filterwarnings("ignore", "The kernel is too wide")  # only cost matters
+    peaks = []
 
-    def fit() -> None:
-        features = RandomWaveletFeatures(random_state=0, **options)
-        features.fit_transform(adjacency)
-        degrees.append(features.degree_[0])
+    def once() -> None:
+        RandomWaveletFeatures(random_state=0, **options).fit_transform(adjacency)
+        peaks.append(peak_memory())
 
-    first, peak = timed(fit)[0], peak_memory()
-    return median_time(fit, repeats) if repeats else first, degrees[0], peak / 1e9
+    with logs.recording() as log:
+        seconds = warm_time(once)[0]
+    return {**log.route(), "Seconds": seconds, "Peak GB": peaks[0] / 1e9}
 
 
-def run() -> None:
-    header("Adaptive, float32: N", "K", "N / K", "Degree", "Seconds", "Peak GB")
-    for n_nodes, rank in [(10**4, 128), (10**5, 128), (10**6, 128), (10**5, 512)]:
-        options = {"n_components": rank}
-        seconds, degree, peak = in_child(measure, n_nodes, np.float32, 0, options)
-        row(f"{n_nodes:,}", rank, f"{n_nodes // rank:,}", degree, seconds, peak)
+def row_for(name: str, setting: str, dtype: str, options: dict) -> dict:
+    adjacency = graphs.load(name).adjacency.astype(dtype)
+    cells = {"Graph": name, "Setting": setting, "Nodes": adjacency.shape[0]}
+    return cells | in_child(fit, adjacency, options)
 
-    header("Paper's method, float64, K = 128: N", "Seconds", "Peak GB")
-    options = {"method": "paper", "sigma": 5}
-    results = []
-    for n_nodes in (10**5, 10**6):
-        seconds, _, peak = in_child(measure, n_nodes, np.float64, 3, options)
-        results.append((seconds, peak))
-        row(f"{n_nodes:,}", seconds, peak)
-    row("ratio", *(large / small for small, large in zip(*results, strict=True)))
+
+def measure(case: str) -> Iterator[dict]:
+    name, _, setting = case.partition(":")
+    if setting not in PAIRS:
+        rank = int(setting or 128)
+        cells = row_for(name, f"K = {rank}", "float64", {"n_components": rank})
+        yield cells | {"Time over a tenth's": None}
+        return
+    kind, _, size = name.rpartition("_")
+    small = row_for(f"{kind}_{int(size) // 10}", setting, *PAIRS[setting])
+    yield small | {"Time over a tenth's": None}
+    large = row_for(name, setting, *PAIRS[setting])
+    yield large | {"Time over a tenth's": large["Seconds"] / small["Seconds"]}

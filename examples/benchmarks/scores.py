@@ -15,7 +15,12 @@ SPLITS = ShuffleSplit(3, train_size=0.1, random_state=0)
 
 
 def labels_of(name: str) -> np.ndarray:
-    """Return a nodes x classes table of booleans. A node may have several, or none."""
+    """Return a nodes x classes table of booleans. A node may have several, or none.
+
+    The table is empty for a graph without labels.
+    """
+    if not graphs.has_node_table(name):
+        return np.empty((0, 0), bool)
     labels = [text.split() for text in graphs.node_table(name)["label"]]
     return MultiLabelBinarizer().fit_transform(labels).astype(bool)
 

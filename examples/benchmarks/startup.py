@@ -1,12 +1,24 @@
 """What a new process pays before a fit: import, compiled code, and an edge table."""
 
+import importlib.util
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from functools import partial
 
-from .tables import header, row
+import numpy as np
+
+from random_wavelet_features import Graph
+
+from .harness import in_child, warm_time
+
+# Each library's function from columns to a table.
+FRAMES = {"pandas": "DataFrame", "polars": "DataFrame", "pyarrow": "table"}
+CASES = ["process", *FRAMES]
+N_ROWS = 1_000_000
 
 IMPORT = """
 import time, sklearn
@@ -25,15 +37,6 @@ for _ in range(2):
     times.append(time.perf_counter())
 print(2 * times[1] - times[0] - times[2])
 """
-EDGE_TABLE = """
-import time, numpy, pandas
-from random_wavelet_features import Graph
-ends = numpy.random.default_rng(0).integers(200_000, size=(10**6, 2))
-table = "user-" + pandas.DataFrame(ends, columns=["source", "target"]).astype(str)
-start = time.perf_counter()
-Graph.from_edges(table)
-print(time.perf_counter() - start)
-"""
 
 
 def seconds(script: str, repeats: int, cache: str) -> float:
@@ -45,10 +48,34 @@ def seconds(script: str, repeats: int, cache: str) -> float:
     )
 
 
-def run() -> None:
-    header("Step", "Seconds")
-    with tempfile.TemporaryDirectory() as cache:
-        row("import, after scikit-learn", seconds(IMPORT, 5, cache))
-        row("compiling, in the first fit ever", seconds(FIRST_FIT, 1, cache))
-        row("loading, in a later process", seconds(FIRST_FIT, 5, cache))
-        row("reading a million edges with text ids", seconds(EDGE_TABLE, 3, cache))
+def reading_seconds(library: str, n_rows: int) -> float:
+    """Time ``Graph.from_edges`` on a table with a text id for every five rows."""
+    ends = np.random.default_rng(0).integers(n_rows // 5, size=(2, n_rows))
+    source, target = ([f"user-{end}" for end in side] for side in ends.tolist())
+    make = getattr(importlib.import_module(library), FRAMES[library])
+    table = make({"source": source, "target": target})
+    del source, target
+    return warm_time(partial(Graph.from_edges, table))[0]
+
+
+def measure(case: str) -> Iterator[dict]:
+    if case == "process":
+        with tempfile.TemporaryDirectory() as cache:
+            for step, script, repeats in [
+                ("import, after scikit-learn", IMPORT, 3),
+                ("compiling, in the first fit ever", FIRST_FIT, 1),
+                ("loading, in a later process", FIRST_FIT, 3),
+            ]:
+                yield {"Step": step, "Seconds": seconds(script, repeats, cache)}
+    elif importlib.util.find_spec(case) is None:
+        print(f"{case}: skipped; not installed")
+    else:
+        tenth, whole = (
+            in_child(reading_seconds, case, n_rows) for n_rows in (N_ROWS // 10, N_ROWS)
+        )
+        yield {
+            "Table with text ids": case,
+            "Rows": N_ROWS,
+            "Seconds": whole,
+            "Time over a tenth's": whole / tenth,
+        }

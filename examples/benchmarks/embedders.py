@@ -1,0 +1,97 @@
+"""Other node embeddings, each from a published package and on its defaults."""
+
+import importlib.util
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import joblib
+import numpy as np
+from scipy import sparse
+
+from . import synthetic
+from .harness import timed
+
+RANK = 128
+N_WALKS, WALK_LENGTH, WINDOW = 10, 40, 10
+
+
+def _walks(adjacency: Any, starts: np.ndarray) -> list[list[int]]:
+    from csrgraph import csrgraph
+
+    return csrgraph(adjacency).random_walks(WALK_LENGTH, start_nodes=starts).tolist()
+
+
+def _skip_gram(walks: list[list[int]] | None = None) -> Any:
+    from gensim.models import Word2Vec
+
+    options = {"sg": 1, "min_count": 1, "epochs": 1, "workers": joblib.cpu_count()}
+    return Word2Vec(walks, vector_size=RANK, window=WINDOW, seed=0, **options)
+
+
+def deepwalk(adjacency: Any) -> np.ndarray:
+    nodes, rng = range(adjacency.shape[0]), np.random.default_rng(0)
+    starts = np.concatenate([rng.permutation(nodes) for _ in range(N_WALKS)])
+    vectors = _skip_gram(_walks(adjacency, starts)).wv
+    return vectors.vectors[[vectors.key_to_index[node] for node in nodes]]
+
+
+def deepwalk_training_seconds(adjacency: Any, n_walks: int) -> float:
+    """Return the time of DeepWalk's training alone, scaled up from so many walks."""
+    n_nodes = adjacency.shape[0]
+    starts = np.random.default_rng(0).integers(n_nodes, size=n_walks)
+    walks, model = _walks(sparse.csr_matrix(adjacency), starts), _skip_gram()
+    model.build_vocab(walks)
+    seconds = timed(lambda: model.train(walks, total_examples=n_walks, epochs=1))[0]
+    return seconds * N_WALKS * n_nodes / n_walks
+
+
+def prone(adjacency: Any) -> np.ndarray:
+    from nodevectors import ProNE
+
+    np.random.seed(0)  # noqa: NPY002 - it takes no seed
+    return ProNE(RANK, verbose=False).fit_transform(adjacency)
+
+
+def spectral_embedding(adjacency: Any) -> np.ndarray:
+    from sklearn.manifold import SpectralEmbedding
+
+    model = SpectralEmbedding(RANK, affinity="precomputed", random_state=0)
+    return model.fit_transform(adjacency)
+
+
+def spectral(adjacency: Any) -> np.ndarray:
+    from sknetwork.embedding import Spectral
+
+    return Spectral(RANK).fit_transform(adjacency)
+
+
+def random_projection(adjacency: Any) -> np.ndarray:
+    from sknetwork.embedding import RandomProjection
+
+    return RandomProjection(RANK, random_state=0).fit_transform(adjacency)
+
+
+# Each peer's function, and the modules that it needs.
+PEERS: dict[str, tuple[Callable, list[str]]] = {
+    "DeepWalk": (deepwalk, ["csrgraph", "gensim"]),
+    "ProNE": (prone, ["nodevectors"]),
+    "SpectralEmbedding": (spectral_embedding, []),
+    "Spectral": (spectral, ["sknetwork"]),
+    "RandomProjection": (random_projection, ["sknetwork"]),
+}
+
+
+def is_installed(peer: str) -> bool:
+    return all(map(importlib.util.find_spec, PEERS[peer][1]))
+
+
+def embed(peer: str, adjacency: Any) -> np.ndarray:
+    with warnings.catch_warnings(action="ignore"):  # of disconnected graphs
+        return PEERS[peer][0](sparse.csr_matrix(adjacency, copy=True))
+
+
+def warm_embed(peer: str, adjacency: Any) -> tuple[float, np.ndarray]:
+    """Time a peer once it has imported and compiled what it needs."""
+    embed(peer, synthetic.social(2 * RANK))
+    return timed(lambda: embed(peer, adjacency))

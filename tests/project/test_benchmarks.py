@@ -1,0 +1,103 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks import __main__ as command
+from benchmarks import eigensolvers, graphs, pictures, results, scores
+from benchmarks.eigensolvers import Trial
+from truth import Truth, heat
+
+BENCHMARKS = Path(command.__file__).parent
+
+
+@pytest.fixture(scope="module")
+def mesh():
+    graph = graphs.load("mesh_500")
+    return graph.laplacian(), Truth(graph.adjacency).values
+
+
+@pytest.mark.parametrize("mode", eigensolvers.MODES)
+def test_every_mode_of_eigsh_finds_the_lowest_eigenvalues(mesh, mode):
+    pytest.importorskip(eigensolvers.MODES[mode][0])
+    laplacian, values = mesh
+    run = eigensolvers.solve(laplacian, 12, Trial(mode, 1, 0, 0), cap=300)
+    assert_allclose(np.sort(run.eigenvalues), values[:13], rtol=0.01, atol=1e-5)
+    assert eigensolvers.solve(laplacian, 12, run.trial, cap=0).eigenvalues is None
+
+
+@pytest.mark.parametrize(
+    ("spare", "is_hopeless", "winner"),
+    [(0, True, "SuperLU"), (0, False, "plain"), (np.inf, True, "qdldl")],
+)
+def test_the_race_goes_to_the_fastest_accurate_run(
+    mesh, monkeypatch, spare, is_hopeless, winner
+):
+    laplacian, values = mesh
+    seconds = {"SuperLU": 9, "CHOLMOD": 1, "qdldl": 2, "plain": 5}
+
+    def solve(laplacian, rank, trial, cap):
+        found = values[1:10] if trial.mode == "CHOLMOD" else values[:9]  # misses one
+        taken = seconds[trial.mode]
+        return eigensolvers.Run(trial, min(taken, cap), found if taken < cap else None)
+
+    monkeypatch.setattr(eigensolvers, "solve", solve)
+    trials = [Trial(mode, 1, place / 10, 0) for place, mode in enumerate(seconds)]
+    best, outcomes = eigensolvers.race(
+        laplacian,
+        8,
+        trials,
+        lambda found: heat(9)(found).sum() / heat(9)(values[:8]).sum(),
+        cap=60,
+        spare=spare,
+        plain_is_hopeless=is_hopeless,
+    )
+    assert (best.trial.mode, best.seconds) == (winner, seconds[winner])
+    assert len(outcomes) == 4
+
+
+def test_words_choose_parts_and_their_cases():
+    assert command.choose(["fits", "cube_100000", "mesh_900:8", "startup"]) == {
+        "fits": ["cube_100000:16", "cube_100000:128", "mesh_900:8"],
+        "startup": [],
+    }
+    for words in (["fit"], ["road_ny"], ["fits", "road_nyc"], ["startup", "mesh_900"]):
+        with pytest.raises(ValueError, match="is not a part"):
+            command.choose(words)
+
+
+def test_a_fit_is_measured_saved_and_drawn(run_python, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    words = "fits", "roads_1500:8", "road_ny:8", "pictures"
+    printed = run_python(BENCHMARKS, *words, RWF_GRAPHS="")
+    assert "road_ny:8: skipped" in printed
+    saved = json.loads(Path("output/benchmarks/fits.json").read_text())
+    assert list(saved) == ["roads_1500:8"]
+    (row,) = results.rows("fits")
+    assert row["Times faster"] == pytest.approx(row["Its seconds"] / row["Seconds"])
+    assert row["Error"] == pytest.approx(0.01, rel=0.15)
+    assert row["Over optimum"] == pytest.approx(1, abs=0.1)
+    assert row["Trace share"] == pytest.approx(1, abs=0.01)
+    assert Path("docs/images/speed.png").exists()
+    (bar,) = pictures.speed([row]).axes[0].patches
+    assert bar.get_x() + bar.get_width() == pytest.approx(row["Times faster"])
+
+
+def test_a_generated_graph_is_kept_and_read_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(graphs, "CACHE", tmp_path)
+    monkeypatch.setattr(graphs, "CACHED_FROM", 100)
+    made = graphs.generate("mesh", 200)
+    monkeypatch.setitem(graphs.KINDS, "mesh", None)
+    assert (graphs.generate("mesh", 200) != made).nnz == 0
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_the_score_is_full_on_the_labels_and_chance_on_noise():
+    rng = np.random.default_rng(0)
+    labels = rng.random((1500, 4)).argsort() < rng.integers(3, size=(1500, 1))
+    assert scores.micro_f1(5.0 * labels, labels) == 100
+    # Half of the labelled nodes guess 1 class of 4, and half 2: (1/4 + 1) / 3.
+    noise = rng.standard_normal((1500, 8))
+    assert scores.micro_f1(noise, labels) == pytest.approx(100 * 1.25 / 3, abs=3)
