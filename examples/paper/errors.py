@@ -1,6 +1,5 @@
 """Figure 1: the error against sigma, and against the rank."""
 
-import math
 from collections import defaultdict
 
 import numpy as np
@@ -16,15 +15,11 @@ from .walks import walk_features
 EARLY_CUT = 0.8
 
 
-def block_width(rank: int, n_nodes: int) -> int:
-    return min(rank + max(math.ceil(rank / 10), 15), n_nodes)
-
-
-def error_of(exact: Diffusion, rank: int, seed: int, **options) -> float:
+def embed(exact: Diffusion, rank: int, seed: int, **options) -> np.ndarray:
     estimator = RandomWaveletFeatures(
         rank, sigma=exact.sigma, random_state=seed, **options
     )
-    return exact.error(estimator.fit_transform(exact.graph))
+    return estimator.fit_transform(exact.graph)
 
 
 def against_sigma(exact: Diffusion, sigmas: list, rank: int, n_trials: int) -> Curves:
@@ -34,7 +29,8 @@ def against_sigma(exact: Diffusion, sigmas: list, rank: int, n_trials: int) -> C
         curves["best rank K"][sigma].append(exact.optimum(rank))
         for seed in range(n_trials):
             for method in ("paper", "adaptive"):
-                curves[method][sigma].append(error_of(exact, rank, seed, method=method))
+                features = embed(exact, rank, seed, method=method)
+                curves[method][sigma].append(exact.error(features))
             rng = np.random.default_rng(seed)
             pair = [walk_features(exact.graph, sigma, rng) for _ in range(2)]
             curves["g-GRF"][sigma].append(exact.error(*pair))
@@ -46,19 +42,17 @@ def against_rank(exact: Diffusion, ranks: list, n_trials: int) -> Curves:
     exact.set_sigma(5)
     n_nodes = exact.graph.n_nodes
     for rank in ranks:
-        width, early = block_width(rank, n_nodes), round(EARLY_CUT * rank)
-        curves["best rank K"][rank].append(exact.optimum(rank))
-        curves["best rank K + r"][rank].append(exact.optimum(width))
         for seed in range(n_trials if rank < n_nodes else 1):  # at N nothing is drawn
-            for method in ("paper", "adaptive"):
-                curves[method][rank].append(error_of(exact, rank, seed, method=method))
+            papers = embed(exact, rank, seed, method="paper")
+            width, early = papers.shape[1], round(EARLY_CUT * rank)
+            curves["best rank K"][rank].append(exact.optimum(rank))
+            curves["best rank K + r"][rank].append(exact.optimum(width))
+            curves["paper"][rank].append(exact.error(papers))
+            curves["adaptive"][rank].append(exact.error(embed(exact, rank, seed)))
             if rank == n_nodes:
                 break
-            curves["paper, cut at 0.8 K"][rank].append(
-                error_of(
-                    exact, early, seed, method="paper", n_oversamples=width - early
-                )
-            )
+            cut = embed(exact, early, seed, method="paper", n_oversamples=width - early)
+            curves["paper, cut at 0.8 K"][rank].append(exact.error(cut))
             # Randomized SVD that keeps all K + r directions is Q Q.T h(L).
             basis = randomized_range_finder(
                 exact.matrix, size=width, n_iter=0, random_state=seed

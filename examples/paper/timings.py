@@ -1,11 +1,11 @@
 """Figure 2: the time of each stage, beside a dense eigendecomposition."""
 
-import logging
 import time
 from collections import Counter, defaultdict
 
 from scipy import linalg
 
+from benchmarks import logs
 from random_wavelet_features import Graph, RandomWaveletFeatures, datasets
 
 from .curves import Curves
@@ -18,28 +18,16 @@ STAGES = (
 )
 
 
-class Stopwatch(logging.Handler):
-    """Adds up the stage times that a fit logs."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.seconds: Counter = Counter()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.seconds[record.stage] += record.seconds
-
-
 def time_stages(graph: Graph, rank: int, method: str, seed: int) -> dict[str, float]:
-    logger, stopwatch = logging.getLogger("random_wavelet_features"), Stopwatch()
-    logger.setLevel(logging.DEBUG)
-    logger.addHandler(stopwatch)
-    start = time.perf_counter()
-    RandomWaveletFeatures(rank, sigma=5, method=method, random_state=seed).fit(graph)
-    total = time.perf_counter() - start
-    logger.removeHandler(stopwatch)
-    stages = {
-        name: stopwatch.seconds[name] for name in STAGES if name in stopwatch.seconds
-    }
+    estimator = RandomWaveletFeatures(rank, sigma=5, method=method, random_state=seed)
+    with logs.recording() as log:
+        start = time.perf_counter()
+        estimator.fit(graph)
+        total = time.perf_counter() - start
+    seconds: Counter = Counter()
+    for record in log.having("stage"):
+        seconds[record.stage] += record.seconds
+    stages = {name: seconds[name] for name in STAGES if name in seconds}
     return {**stages, "whole fit": total}
 
 
