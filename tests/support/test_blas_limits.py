@@ -25,7 +25,9 @@ PRELUDE = """
 @pytest.fixture
 def run(run_python):
     def run(code):
-        printed = run_python(PRELUDE + code, OMP_NUM_THREADS="2")
+        # A Dask cluster that came before leaves all three at 1 in the environment.
+        names = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL")]
+        printed = run_python(PRELUDE + code, **dict.fromkeys(names, "2"))
         if printed == "one thread\n":
             pytest.skip("BLAS has only one thread here")
         return printed.splitlines()
