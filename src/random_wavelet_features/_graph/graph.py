@@ -13,9 +13,10 @@ from .._support.messages import show, show_all
 from .._support.parameters import COMMON_RULES
 from .._support.types import Array
 from .edges import read_edges
-from .labels import NodeIndex, checked_nodes
+from .labels import NodeIndex, read_nodes
 from .laplacian import Laplacian
 from .libraries import is_graph_object, is_pygsp, read_graph_object
+from .lookalikes import check_labels
 from .matrices import read_square
 from .weights import Asymmetry, from_pairs, symmetrize
 
@@ -31,9 +32,10 @@ class Graph:
     Parameters
     ----------
     data : matrix, frame or graph
-        A square SciPy or NumPy matrix of non-negative weights, a square pandas or
-        polars frame, a NetworkX, igraph or PyGSP graph, or a `Graph`. It is copied.
-    nodes : sequence of hashables, optional
+        A square matrix of non-negative weights (SciPy, NumPy, PyTorch, or a pandas,
+        polars or PyArrow frame), a NetworkX, igraph or PyGSP graph, or a `Graph`. It
+        is copied.
+    nodes : sequence of hashables, or mapping from label to row, optional
         For a plain matrix, the label of each row (default: 0 to N - 1). For data
         that has labels, their order, with any further isolated nodes.
     weight : hashable or None, default="weight"
@@ -64,9 +66,10 @@ class Graph:
         nodes: Iterable[Hashable] | None = None,
         weight: Hashable = "weight",
     ) -> None:
-        matrix, labels, warn_on = _read(data, weight)
+        matrix, labels, warn_on = _read(data, weight, nodes is not None)
         if nodes is not None:
-            matrix, labels = _relabel(matrix, labels, checked_nodes(nodes))
+            listed = read_nodes(nodes, name_rows=labels is None)
+            matrix, labels = _relabel(matrix, labels, listed)
         self._set(matrix, labels, warn_on)
 
     @classmethod
@@ -76,7 +79,7 @@ class Graph:
         *,
         source: Hashable = None,
         target: Hashable = None,
-        weight: Hashable = None,
+        weight: Any = None,
         nodes: Iterable[Hashable] | None = None,
         bipartite: bool = False,
     ) -> Self:
@@ -86,15 +89,18 @@ class Graph:
 
         Parameters
         ----------
-        edges : frame, array of shape (E, 2) or (E, 3), or iterable of tuples
-            One edge in each row. A third column of an array or tuple is the weight.
+        edges : frame, array of shape (E, 2) or (E, 3), iterable of tuples, or mapping
+            One edge in each row of a pandas, polars, PyArrow or Dask frame, an array
+            or an iterable. A third column of an array or tuple is the weight. A
+            mapping or a pandas series takes pairs to their weights.
         source, target : hashable, optional
-            The endpoint columns. By default those named source and target, from and
-            to, or the like, in any case; else the first two.
-        weight : hashable or False, optional
-            The weight column. By default a frame's column named weight, if there is
-            one. False gives every row weight 1.
-        nodes : sequence of hashables, optional
+            The endpoint columns, or levels of the index. By default those named source
+            and target, from and to, or the like, in any case; else the first two, with
+            a warning if there were others to choose from.
+        weight : hashable, array of shape (E,) or False, optional
+            The weight column, or the weights themselves. By default a frame's column
+            named weight, if there is one. False gives every row weight 1.
+        nodes : sequence of hashables, or mapping from label to row, optional
             The node order, with any isolated nodes. By default the sorted labels, or
             their order of first appearance if they cannot be sorted.
         bipartite : bool, default=False
@@ -235,9 +241,11 @@ def square_csr(parts: dict[str, Array]) -> Any:
     return sparse.csr_array(arrays, shape=(size, size))
 
 
-def _read(data: Any, weight: Hashable) -> tuple[Any, Array | None, Asymmetry]:
+def _read(
+    data: Any, weight: Hashable, nodes_are_given: bool
+) -> tuple[Any, Array | None, Asymmetry]:
     if is_graph_object(data) and not is_pygsp(data):
-        matrix, nodes, directed = read_graph_object(data, weight)
+        matrix, nodes, directed = read_graph_object(data, weight, nodes_are_given)
         return matrix, nodes, "any" if directed else "conflicts"
     if weight not in ("weight", None):
         raise ValueError(
@@ -262,6 +270,7 @@ def _relabel(matrix: Any, labels: Array | None, nodes: Array) -> tuple[Any, Arra
                 f"nodes has {len(nodes)} labels ({show_all(nodes, 3)}), but the matrix "
                 f"has {matrix.shape[0]} rows; give one label for each row."
             )
+        check_labels(nodes)
         return matrix, nodes
     rows = NodeIndex(nodes).rows(labels, "nodes=")
     entries = matrix.tocoo()

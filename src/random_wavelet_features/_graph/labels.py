@@ -5,39 +5,30 @@ They never pass through floats or NumPy's fixed-width strings, which would merge
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain, repeat
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from .._support.messages import plain, show, show_all
+from .._support.messages import plain, show, show_all, warn
 from .._support.types import Array
+from .foreign import unwrap_scalars
+from .frames import (
+    Column,
+    collect,
+    column_values,
+    factorize_text,
+    is_frame,
+    object_array,
+    pandas_index,
+)
 
 SIDES = ("source", "target")
 _INT64_MAX = np.iinfo(np.int64).max
-
-
-def object_array(values: Iterable[Any]) -> Array:
-    """Return a 1-D array with one element for each value, tuples included."""
-    return np.fromiter(values, dtype=object)
-
-
-def column_values(column: Any) -> Array:
-    """Return a pandas, polars, NumPy or plain sequence as an exact 1-D array."""
-    if isinstance(column, np.ndarray):
-        return np.asarray(column)
-    if hasattr(column, "to_numpy"):
-        values = np.asarray(column.to_numpy())
-        # Both libraries turn integers with gaps into floats, and dates into NumPy's.
-        became_float = values.dtype.kind == "f" and "float" not in (
-            str(column.dtype).lower()
-        )
-        if values.ndim == 1 and not became_float and values.dtype.kind not in "mM":
-            return values
-    return object_array(column)
 
 
 def label_array(labels: Any) -> Array:
@@ -56,7 +47,11 @@ def label_array(labels: Any) -> Array:
     if values.dtype.kind in "iu" and values.max(initial=0) <= _INT64_MAX:
         return values.astype(np.int64)
     listed = list(values) if values.dtype.kind in "mM" else values.tolist()
+    listed = unwrap_scalars(listed)
     types = set(map(type, listed))
+    for kind in types:
+        if issubclass(kind, float | np.floating):
+            check_exact_floats(np.array([x for x in listed if type(x) is kind]))
     if any(issubclass(kind, np.generic) for kind in types):
         listed = list(map(plain, listed))
         types = set(map(type, listed))
@@ -95,10 +90,15 @@ def is_missing(label: object) -> bool:
         return True
 
 
+def find_missing(values: Array) -> Array:
+    """Return a mask of the values for which `is_missing` holds."""
+    if values.dtype.kind in "OUS":
+        return np.fromiter(map(is_missing, values.tolist()), bool, len(values))
+    return np.asarray(values != values)
+
+
 def checked_nodes(nodes: Any) -> Array:
-    """Return a user's list of nodes, each present once."""
-    if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
-        raise TypeError(f"nodes must be a sequence of labels; got {show(nodes)}.")
+    """Return a list of nodes, each present once."""
     labels = label_array(nodes)
     listed = labels.tolist()
     if len(set(listed)) < len(listed):
@@ -108,6 +108,80 @@ def checked_nodes(nodes: Any) -> Array:
             "its own label."
         )
     return labels
+
+
+def read_nodes(nodes: Any, *, name_rows: bool) -> Array:
+    """Return the argument ``nodes`` as labels in order.
+
+    With ``name_rows`` the order says which row has which label, so it must be meant.
+    """
+    nodes = collect(nodes)
+    is_iterable = isinstance(nodes, Iterable) or is_frame(nodes)
+    if isinstance(nodes, str | bytes) or not is_iterable:
+        raise TypeError(f"nodes must be a sequence of labels; got {show(nodes)}.")
+    if isinstance(nodes, set | frozenset):
+        if name_rows:
+            raise TypeError(
+                "nodes is a set, which is unordered, so it cannot say which row has "
+                "which label. Pass a list in the order of the rows."
+            )
+        nodes = factorize(object_array(nodes))[0]
+    elif isinstance(nodes, Mapping):
+        nodes = _keys_by_row(nodes, name_rows)
+    elif name_rows and _may_map_to_rows(nodes):
+        warn(
+            "The values of the series nodes are taken as the labels. If it maps labels "
+            "to rows, pass nodes.to_dict()."
+        )
+    return checked_nodes(nodes)
+
+
+def _may_map_to_rows(nodes: Any) -> bool:
+    index = pandas_index(nodes)
+    is_labelled = index is not None and index.dtype.kind == "O"
+    return is_labelled and _is_permutation(column_values(nodes).tolist())
+
+
+def _keys_by_row(nodes: Mapping[Any, Any], name_rows: bool) -> list[Any]:
+    keys, values = list(nodes), list(nodes.values())
+    if _is_permutation(values):
+        return sorted(keys, key=nodes.__getitem__)
+    are_rows = all(isinstance(value, Integral) for value in values)
+    are_labels = _is_permutation(keys) and all(isinstance(v, str) for v in values)
+    if name_rows and (are_rows or are_labels) and len(set(values)) == len(keys) > 1:
+        raise ValueError(
+            f"A mapping as nodes takes each label to its row, 0 to {len(keys) - 1}, "
+            f"but this one has the values {show_all(values, 3)}. Pass a list of the "
+            "labels in the order of the rows."
+        )
+    return keys
+
+
+def _is_permutation(values: list[Any]) -> bool:
+    are_numbers = all(isinstance(value, Real) for value in values)
+    return are_numbers and set(values) == set(range(len(values)))
+
+
+def factorize_ends(sources: Column, targets: Column) -> tuple[Array, Array]:
+    """Return the labels as `factorize` does, and both ends' positions, as (E, 2)."""
+    texts = factorize_text(sources, targets)
+    if texts is not None:
+        return texts
+    first, second = column_values(sources), column_values(targets)
+    if first.dtype != second.dtype or first.dtype.kind not in "iufO":
+        first, second = label_array(first), label_array(second)
+    both = np.empty(
+        2 * len(first), first.dtype if first.dtype == second.dtype else object
+    )
+    both[0::2], both[1::2] = first, second
+    labels, codes = factorize(both)
+    if labels.dtype == object:
+        listed = labels.tolist()
+        unwrapped = unwrap_scalars(listed)
+        if unwrapped is not listed:
+            labels, merged = factorize(object_array(unwrapped))
+            codes = merged[codes]
+    return labels, codes.reshape(-1, 2)
 
 
 def factorize(values: Array) -> tuple[Array, Array]:

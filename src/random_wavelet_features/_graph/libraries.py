@@ -1,7 +1,8 @@
 """Graphs from NetworkX, igraph and PyGSP, recognised without importing them."""
 
-import sys
-from collections.abc import Hashable, Mapping, Sequence
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import chain
 from operator import itemgetter, methodcaller
 from typing import Any
 
@@ -9,51 +10,48 @@ import numpy as np
 
 from .._support.messages import show, show_all, warn
 from .._support.types import Array
-from .labels import NodeIndex, checked_nodes, label_array, object_array
-from .weights import bad_weight_error, find_bad_weight, from_pairs
+from .foreign import is_instance
+from .frames import object_array
+from .labels import NodeIndex, checked_nodes, label_array
+from .lookalikes import check_labels
+from .names import find_name, find_weight, name_key
+from .weights import check_weights, from_pairs, parse_weights
 
+# Node attributes in which converters and file readers leave the labels.
+_OLD_LABELS = r"name|label|id|nxname|(old|orig|original)(name|label|id|node|nodeid)?"
 
-def _is_instance(data: object, module: str) -> bool:
-    graph_class = getattr(sys.modules.get(module), "Graph", None)
-    return graph_class is not None and isinstance(data, graph_class)
+_Parts = tuple[Array, Array, Array, Array | None]
 
 
 def is_pygsp(data: object) -> bool:
     """Tell whether ``data`` is a PyGSP graph, whose matrix is ``data.W``."""
-    return _is_instance(data, "pygsp.graphs")
+    return is_instance(data, "pygsp.graphs", "Graph")
 
 
 def is_graph_object(data: object) -> bool:
     """Tell whether ``data`` is a NetworkX, igraph or PyGSP graph."""
-    return is_pygsp(data) or any(_is_instance(data, m) for m in ("networkx", "igraph"))
+    libraries = ("networkx", "igraph", "pygsp.graphs")
+    return any(is_instance(data, library, "Graph") for library in libraries)
 
 
-def read_graph_object(graph: Any, weight: Hashable) -> tuple[Any, Array, bool]:
+def read_graph_object(
+    graph: Any, weight: Hashable, nodes_are_given: bool
+) -> tuple[Any, Array, bool]:
     """Return a NetworkX or igraph graph's matrix, labels, and whether it is directed.
 
     An undirected graph gives its upper triangle, so that parallel edges add up
     whichever way each was entered.
     """
-    read = _read_networkx if _is_instance(graph, "networkx") else _read_igraph
-    nodes, sources, targets, raw = read(graph, weight)
+    read = _read_networkx if is_instance(graph, "networkx", "Graph") else _read_igraph
+    nodes, sources, targets, raw = read(graph, weight, nodes_are_given)
+    check_labels(nodes)
 
     def edge(position: int) -> str:
         ends = nodes[[sources[position], targets[position]]]
         return f"the edge ({show_all(ends)})"
 
-    weights = np.ones(len(sources))
-    if raw is not None:
-        try:
-            weights = raw.astype(np.float64)
-        except (TypeError, ValueError):
-            position = next(i for i, value in enumerate(raw) if not _is_real(value))
-            raise ValueError(
-                f"The weight {show(raw[position])} of {edge(position)} is not a real "
-                f"number. Convert the {show(weight)} attribute, or pass weight=None."
-            ) from None
-    bad = find_bad_weight(weights)
-    if bad is not None:
-        raise bad_weight_error(weights[bad], edge(bad))
+    weights = np.ones(len(sources)) if raw is None else parse_weights(raw, edge)
+    check_weights(weights, edge)
     if not graph.is_directed():
         sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
     return from_pairs(sources, targets, weights, len(nodes)), nodes, graph.is_directed()
@@ -63,19 +61,31 @@ def attribute_weights(
     attributes: Sequence[Mapping[Any, Any]], weight: Hashable
 ) -> Array | None:
     """Return the named attribute of every edge, or None if the graph is unweighted."""
-    values = object_array(map(methodcaller("get", weight), attributes))
-    return _complete(values, weight, (name for edge in attributes for name in edge))
+    known = list(dict.fromkeys(chain.from_iterable(attributes)))
+    position = _find_attribute(known, weight, len(attributes))
+    if position is None:
+        return None
+    name = known[position]
+    return _complete(object_array(map(methodcaller("get", name), attributes)), name)
 
 
-def _complete(values: Array, weight: Hashable, known: Any) -> Array | None:
+def _find_attribute(known: list[Any], weight: Hashable, n_edges: int) -> int | None:
+    """Find an attribute as a column of a frame is found."""
+    position = find_name(known, weight)
+    if position is None and weight == "weight":
+        return find_weight(known)
+    if position is None and n_edges:
+        raise ValueError(
+            f"weight={show(weight)} is not an edge attribute of this graph. Its edge "
+            f"attributes are: {show_all(known) or 'none'}."
+        )
+    return position
+
+
+def _complete(values: Array, weight: Hashable) -> Array | None:
     """Give weight 1 to edges that lack the attribute, as both libraries do."""
     absent = np.fromiter(map({type(None)}.__contains__, map(type, values)), bool)
-    if absent.all():
-        if weight != "weight" and values.size:
-            raise ValueError(
-                f"weight={show(weight)} is not an edge attribute of this graph. Its "
-                f"edge attributes are: {show_all(dict.fromkeys(known)) or 'none'}."
-            )
+    if absent.all() and weight == "weight":
         return None
     if absent.any():
         warn(
@@ -83,41 +93,68 @@ def _complete(values: Array, weight: Hashable, known: Any) -> Array | None:
             "and get weight 1. Set it on every edge, or ignore it with "
             "Graph(data, weight=None)."
         )
-        values[absent] = 1.0
+        values[absent] = [np.float32(1)]  # the narrowest type, so the others decide
     return values
 
 
-def _is_real(value: Any) -> bool:
-    try:
-        float(value)
-    except (TypeError, ValueError):
-        return False
-    return True
-
-
-def _read_networkx(
-    graph: Any, weight: Hashable
-) -> tuple[Array, Array, Array, Array | None]:
+def _read_networkx(graph: Any, weight: Hashable, nodes_are_given: bool) -> _Parts:
     nodes = label_array(list(graph))
     edges = list(graph.edges(data=True))
     index = NodeIndex(nodes)
     sources, targets = (
         index.rows(object_array(map(itemgetter(end), edges))) for end in (0, 1)
     )
+    if not nodes_are_given and _is_numbered(nodes):
+        held = [attributes for _, attributes in graph.nodes(data=True)]
+        candidates = _label_attributes(held[0])
+        old = {name: [node.get(name) for node in held] for name in candidates}
+        _warn_of_old_labels(nodes, old)
     if weight is None:
         return nodes, sources, targets, None
     attributes = list(map(itemgetter(2), edges))
     return nodes, sources, targets, attribute_weights(attributes, weight)
 
 
-def _read_igraph(
-    graph: Any, weight: Hashable
-) -> tuple[Array, Array, Array, Array | None]:
-    named = "name" in graph.vertex_attributes()
-    nodes = checked_nodes(graph.vs["name"]) if named else np.arange(graph.vcount())
+def _read_igraph(graph: Any, weight: Hashable, nodes_are_given: bool) -> _Parts:
+    held = graph.vertex_attributes()
+    # igraph.Graph.from_networkx keeps the labels in _nx_name.
+    name = next((name for name in ("name", "_nx_name") if name in held), None)
+    nodes = checked_nodes(graph.vs[name]) if name else np.arange(graph.vcount())
+    if not nodes_are_given and name != "_nx_name":
+        others = _label_attributes(held) if name is None else {"_nx_name"} & set(held)
+        _warn_of_old_labels(nodes, {other: graph.vs[other] for other in others})
     sources, targets = np.array(graph.get_edgelist(), dtype=np.intp).reshape(-1, 2).T
-    if weight is None:
-        return nodes, sources, targets, None
     known = graph.edge_attributes()
-    values = graph.es[weight] if weight in known else [None] * len(sources)
-    return nodes, sources, targets, _complete(object_array(values), weight, known)
+    position = None if weight is None else _find_attribute(known, weight, len(sources))
+    if position is None:
+        return nodes, sources, targets, None
+    values = object_array(graph.es[known[position]])
+    return nodes, sources, targets, _complete(values, known[position])
+
+
+def _is_numbered(nodes: Array) -> bool:
+    """Tell whether the labels are consecutive integers from 0 or 1, in any order."""
+    if nodes.dtype == object or not len(nodes):
+        return False
+    return nodes.min() in (0, 1) and np.ptp(nodes) == len(nodes) - 1
+
+
+def _label_attributes(attributes: Iterable[Any]) -> list[Any]:
+    return [name for name in attributes if re.fullmatch(_OLD_LABELS, name_key(name))]
+
+
+def _warn_of_old_labels(nodes: Array, attributes: dict[Any, list[Any]]) -> None:
+    """Warn of an attribute that gives each node another label of its own."""
+    for name, values in attributes.items():
+        are_labels = all(isinstance(value, Hashable) for value in values)
+        if not are_labels or len(set(values) - {None}) < len(nodes):
+            continue
+        spellings = zip(values, nodes.tolist(), strict=True)
+        if any(old not in (node, str(node)) for old, node in spellings):
+            warn(
+                f"The nodes are labelled {show_all(nodes, 3)}, though the attribute "
+                f"{show(name)} holds other labels ({show_all(values, 3)}). To use "
+                "those, relabel the graph (networkx.relabel_nodes, or igraph's "
+                "vs['name']); to confirm these, list them in Graph(data, nodes=)."
+            )
+            return

@@ -1,15 +1,25 @@
-"""Matrices of edge weights: SciPy, NumPy, nested lists and labelled frames."""
+"""Matrices of edge weights: SciPy, NumPy, PyTorch, nested lists and frames."""
 
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._support.messages import show, show_all
+from .._support.messages import show
 from .._support.types import Array
-from .labels import NodeIndex, checked_nodes, label_array, object_array
-from .tables import has_endpoint_columns, is_frame
-from .weights import bad_weight_error, find_bad_weight, narrow_indices, real_weights
+from .axes import is_cross_table, place_axes
+from .foreign import from_tensor, is_tensor, refuse_unread_graph
+from .frames import collect, frame_matrix, is_frame
+from .lookalikes import check_labels
+from .tables import has_endpoint_columns
+from .weights import (
+    bad_weight_error,
+    find_bad_weight,
+    from_pairs,
+    narrow_indices,
+    real_weights,
+)
 
 _OTHER_WAYS_IN = (
     "For an edge list use Graph.from_edges(edges); for node labels set graph=; for "
@@ -20,7 +30,7 @@ _OTHER_WAYS_IN = (
 def read_rows(data: Any) -> Any:
     """Return a canonical CSR copy of a 2-D matrix of finite, non-negative weights."""
     if not sparse.issparse(data):
-        data = _numeric_array(data)
+        data = _numeric_matrix(collect(data))
     if data.ndim != 2:
         raise ValueError(
             f"Expected a 2-D matrix of edge weights; got shape {data.shape}. Reshape "
@@ -44,7 +54,8 @@ def read_rows(data: Any) -> Any:
 
 def read_square(data: Any) -> tuple[Any, Array | None]:
     """Return a square matrix as `read_rows` does, and its labels if it has any."""
-    if is_frame(data) and has_endpoint_columns(data):
+    data = collect(data)
+    if has_endpoint_columns(data):
         raise ValueError(
             f"This frame of shape {data.shape} is an edge table, not a square "
             f"adjacency matrix. {_OTHER_WAYS_IN}"
@@ -53,7 +64,8 @@ def read_square(data: Any) -> tuple[Any, Array | None]:
         matrix = read_rows(data)
     except ValueError as error:
         shape: tuple[int, ...] = getattr(data, "shape", ())
-        if len(shape) == 2 and shape[0] != shape[1] and "square" not in str(error):
+        is_oblong = len(shape) == 2 and shape[0] != shape[1]
+        if is_oblong and not is_cross_table(data) and "square" not in str(error):
             raise ValueError(f"{_not_square(shape)} Also: {error}") from None
         raise
     if 0 in matrix.shape:
@@ -62,14 +74,19 @@ def read_square(data: Any) -> tuple[Any, Array | None]:
             f"The graph has no nodes: found 0 {empty}(s) (shape={matrix.shape}) while "
             "a minimum of 1 is required."
         )
-    if matrix.shape[0] != matrix.shape[1]:
+    if matrix.shape[0] != matrix.shape[1] and not is_cross_table(data):
         raise ValueError(_not_square(matrix.shape))
     if not is_frame(data):
         return matrix, None
-    nodes, column_nodes = _frame_labels(data)
-    return (
-        matrix if column_nodes is None else move_columns(matrix, column_nodes)
-    ), nodes
+    nodes, rows, columns = place_axes(data)
+    check_labels(nodes)
+    if columns is None:
+        return matrix, nodes
+    if rows is None:
+        return move_columns(matrix, columns), nodes
+    cells = matrix.tocoo()
+    ends = (rows[cells.row], columns[cells.col])
+    return from_pairs(*ends, cells.data, len(nodes)), nodes
 
 
 def move_columns(matrix: Any, destinations: Array) -> Any:
@@ -81,56 +98,29 @@ def move_columns(matrix: Any, destinations: Array) -> Any:
     return moved
 
 
-def match_columns(columns: Any, nodes: Array) -> Array:
-    """Return the node that each column name stands for, or -1.
-
-    A CSV file gives back integer row labels but text column names, so names that
-    match no label are compared as text.
-    """
-    names = label_array(list(columns))
-    rows = NodeIndex(nodes).find(names)
-    if (rows < 0).all():
-        as_text = NodeIndex(object_array(map(str, nodes.tolist())))
-        rows = as_text.find(object_array(map(str, names.tolist())))
-    return rows
-
-
-def _frame_labels(frame: Any) -> tuple[Array, Array | None]:
-    """Return a square frame's nodes and, if columns name them, each column's node."""
-    columns = checked_nodes(list(frame.columns))
-    if not hasattr(frame, "index"):
-        return columns, None
-    index = checked_nodes(frame.index)
-    rows = match_columns(columns, index)
-    if (rows >= 0).all():
-        return index, rows
-    positions = np.arange(len(index))
-    if np.array_equal(index, positions):
-        return columns, None
-    if np.array_equal(columns, positions) or (rows < 0).all():
-        return index, None
-    raise ValueError(
-        f"The frame's columns {show_all(columns[rows < 0], 5)} are not in its index. "
-        "A labelled adjacency matrix needs the same nodes on both axes: reindex both "
-        "to their union, with fill_value=0."
-    )
-
-
 def _not_square(shape: tuple[int, ...]) -> str:
     return f"An adjacency matrix must be square; got shape {shape}. {_OTHER_WAYS_IN}"
 
 
-def _numeric_array(data: Any) -> Array:
+def _numeric_matrix(data: Any) -> Any:
+    """Return what is not a SciPy matrix as one, or as a NumPy array."""
     if isinstance(data, str | bytes) or data is None or hasattr(data, "__fspath__"):
         raise TypeError(
             "Expected a graph: a square matrix, a Graph, or a NetworkX, igraph or "
             f"PyGSP graph; got {show(data)}. Read files with pandas, scipy.io or "
             "NetworkX first."
         )
+    refuse_unread_graph(data)
+    if isinstance(data, Mapping | Set):
+        raise ValueError(
+            f"Expected a square matrix; got a {type(data).__name__}. {_OTHER_WAYS_IN}"
+        )
+    if is_tensor(data):
+        return from_tensor(data)
     if np.ma.isMaskedArray(data):
         data = data.filled(0)
     try:
-        array = np.asarray(data)
+        array = frame_matrix(data) if is_frame(data) else np.asarray(data)
         if array.dtype.kind in "OUS" and array.ndim == 2:
             return array.astype(np.float64)
     except ValueError as error:

@@ -7,14 +7,35 @@ from scipy import sparse
 
 from .._support.messages import show
 from .._support.types import Array
+from .frames import collect, is_frame, is_series, object_array
 from .graph import Graph
-from .labels import label_array, object_array
-from .tables import is_frame
+from .labels import find_missing, label_array
 
 
 def read_labels(X: Any, graph: Graph) -> Array:
     """Return the labels in a 1-D or one-column ``X``, each with its own type."""
-    if isinstance(X, str | bytes) or not hasattr(X, "__iter__") or sparse.issparse(X):
+    labels = _labels_in(collect(X), graph)
+    if _are_booleans(labels) and not any(map(_is_boolean, graph.nodes)):
+        raise ValueError(
+            "X is a boolean mask, but with graph= set it holds node labels. Select "
+            "the labels first, as in graph.nodes[mask]."
+        )
+    return labels
+
+
+def _is_boolean(label: object) -> bool:
+    return isinstance(label, bool)
+
+
+def _are_booleans(labels: Array) -> bool:
+    if labels.dtype != object or bool not in set(map(type, labels)):
+        return False
+    return all(map(_is_boolean, labels[~find_missing(labels)]))
+
+
+def _labels_in(X: Any, graph: Graph) -> Array:
+    is_iterable = hasattr(X, "__iter__") or is_frame(X)
+    if isinstance(X, str | bytes) or not is_iterable or sparse.issparse(X):
         raise TypeError(
             "With graph= set, X holds node labels, as a sequence or one column; got "
             f"{show(X)}."
@@ -26,9 +47,7 @@ def read_labels(X: Any, graph: Graph) -> Array:
             f"{shape}. Select the column of labels, with a ColumnTransformer in a "
             "pipeline."
         )
-    if is_frame(X):
-        return label_array(X.iloc[:, 0] if hasattr(X, "iloc") else X.to_series())
-    if shape is not None:
+    if shape is not None or is_series(X):
         return label_array(X)
     cells = list(X)
     if cells and all(_is_row(cell, graph) for cell in cells):

@@ -1,217 +1,231 @@
-"""Which columns of a pandas or polars frame hold the edges, and was it read well."""
+"""Which columns of a table hold the endpoints and the weight.
 
-import re
-from collections.abc import Hashable, Sequence
+Columns are found by name. Where that leaves a choice, a note says which was made, or
+the table is refused.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
-from .._support.messages import show, show_all, warn
-from .._support.types import Array
-from .labels import column_values
-
-# Names of endpoint columns, in lower case without spaces or punctuation.
-_ENDPOINT_NAMES = (
-    ("source", "target"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("src", "tgt"),
-    ("source", "destination"),
-    ("origin", "destination"),
-    ("sourceid", "targetid"),
-    ("fromid", "toid"),
-    ("fromnodeid", "tonodeid"),
-    ("node1", "node2"),
-    ("id1", "id2"),
-)
-_WEIGHT_NAMES = ("weight", "weights")
-# A header that was read as data lies within this many rows of the top.
-_HEADER_SEARCH_ROWS = 10
-_SEPARATORS = ";\t,| "
+from .._support.messages import show, show_all
+from . import contents, names
+from .axes import is_cross_table
+from .containers import Table
+from .endpoints import choose_endpoints, two_columns_error
+from .frames import Column, column_names, column_values, is_frame, pandas_index
+from .libraries import attribute_weights
 
 
-def is_frame(data: object) -> bool:
-    """Tell whether ``data`` is a pandas or polars frame."""
-    return hasattr(data, "columns") and hasattr(data, "to_numpy")
+@dataclass(frozen=True)
+class Choice:
+    """The columns that make the graph, and what the user should know of them."""
+
+    sources: Column
+    targets: Column
+    weights: Column | None
+    # The names of the endpoint columns, if they have any.
+    names: tuple[Any, Any] | None = None
+    notes: Sequence[str] = field(default_factory=list)
+    # The weights are a third column, which nothing but its position calls a weight.
+    weights_by_position: bool = False
 
 
-def has_endpoint_columns(frame: Any) -> bool:
-    """Tell whether a frame's columns name endpoints, rather than nodes."""
-    names = list(frame.columns)
-    square = frame.shape[0] == len(names)
-    labelled = square and set(names) == set(getattr(frame, "index", ()))
-    return _named_endpoints(names) is not None and not labelled
-
-
-def read_columns(
-    frame: Any, source: Hashable, target: Hashable, weight: Hashable
-) -> tuple[Array, Array, Array | None]:
-    """Return the source, target and weight columns of an edge table."""
-    names = list(frame.columns)
-    _check_was_split(frame, names)
-
-    def values(position: int) -> Array:
-        is_pandas = hasattr(frame, "iloc")
-        return column_values(
-            frame.iloc[:, position] if is_pandas else frame.to_series(position)
-        )
-
-    if weight is None:
-        weighted = _find_named(names, _WEIGHT_NAMES)
-    else:
-        weighted = None if weight is False else _find(names, weight, "weight")
-    first, second = _choose_endpoints(names, source, target, weighted)
-    sources, targets = values(first), values(second)
-    check_no_header_row(sources, targets)
-    if source is None and target is None and _named_endpoints(names) is None:
-        _check_header_is_real((names[first], names[second]), sources, targets)
-
-    if weight is None and weighted is None:
-        ignored = [
-            name
-            for position, name in enumerate(names)
-            if position not in (first, second)
-            and not _is_row_number(name)
-            and values(position).dtype.kind in "fiu"
-        ]
-        if ignored:
-            warn(
-                f"No column is named 'weight', so every edge has weight 1 and "
-                f"{show_all(ignored)} is ignored. Pass weight={show(ignored[0])} to "
-                "use it, or weight=False to confirm unit weights."
-            )
-    return sources, targets, None if weighted is None else values(weighted)
-
-
-def check_no_header_row(sources: Array, targets: Array) -> None:
-    """Refuse rows that are column names, left among the data."""
-    top = zip(sources[:_HEADER_SEARCH_ROWS], targets[:_HEADER_SEARCH_ROWS], strict=True)
-    for row, pair in enumerate(top):
-        if _named_endpoints(pair) is not None or (
-            row == 0 and _is_text_above_numbers(sources, targets)
-        ):
-            raise ValueError(
-                f"Row {row} holds ({show_all(pair)}), which looks like the header "
-                "taken as an edge. Read the file with its header (header=0), and skip "
-                "any title row above it (skiprows=)."
-            )
-
-
-def _is_text_above_numbers(*columns: Array) -> bool:
-    return all(
-        len(column) > 2
-        and isinstance(column[0], str)
-        and not _is_number(column[0])
-        and all(isinstance(cell, str) and _is_number(cell) for cell in column[1:])
-        for column in columns
+def has_endpoint_columns(data: Any) -> bool:
+    """Tell whether ``data`` is a frame whose columns name endpoints, and not nodes."""
+    if not is_frame(data) or is_cross_table(data):
+        return False
+    header, index = column_names(data), pandas_index(data)
+    if index is not None and set(header) == set(index[: len(header) + 1]):
+        return False
+    has_weight = any(map(names.is_weight, header))
+    return names.is_header(header) or (
+        has_weight and bool(names.find_endpoints(header))
     )
 
 
-def _key(name: object) -> str:
-    """Reduce a name to what survives case, padding and a byte-order mark."""
-    return re.sub(r"[\W_]+", "", str(name).removeprefix("ï»¿").casefold())
+def choose_columns(
+    table: Table, source: Hashable, target: Hashable, weight: Hashable, bipartite: bool
+) -> Choice:
+    """Return the endpoints and weights of a table."""
+    if table.names is None:
+        choice = _by_position(table, source, target, weight)
+    else:
+        choice = _by_name(table, source, target, weight, bipartite)
+    if table.values is None or weight is False:
+        return choice
+    return replace(choice, weights=_weights_in(table.values, weight))
 
 
-def _is_number(text: object) -> bool:
-    return re.fullmatch(r"\s*[-+]?\d+(\.\d*)*\s*", str(text)) is not None
+def _weights_in(column: Column, weight: Hashable) -> Column | None:
+    """Return a column of weights, or the weights in a column of attributes."""
+    values = column_values(column)
+    if values.dtype != object or not any(
+        issubclass(kind, Mapping) for kind in set(map(type, values))
+    ):
+        return values
+    attributes = [
+        cell if isinstance(cell, Mapping) else {"weight": cell} for cell in values
+    ]
+    return attribute_weights(attributes, "weight" if weight is None else weight)
 
 
-def _is_row_number(name: object) -> bool:
-    return _key(name) in ("", "id", "index", "unnamed0")
-
-
-def _find_named(names: Sequence[Any], keys: Sequence[str]) -> int | None:
-    found = [position for position, name in enumerate(names) if _key(name) in keys]
-    if len(found) > 1:
+def _by_position(
+    table: Table, source: Hashable, target: Hashable, weight: Hashable
+) -> Choice:
+    columns = list(table.columns)
+    is_left_open = source is None and target is None
+    if len(columns) > 2 and is_left_open and (weight is None or weight is False):
+        filled = [column for column in columns if not _is_blank_text(column)]
+        columns = filled if len(filled) >= 2 else columns
+    width = len(columns)
+    if width < 2 or (width > 3 and None in (source, target)):
+        raise _width_error(len(columns[0]) if columns else 0, width)
+    ends = [0 if source is None else source, 1 if target is None else target]
+    sources, targets = (
+        _pick(columns, role, end)
+        for role, end in zip(("source", "target"), ends, strict=True)
+    )
+    if ends[0] == ends[1]:
         raise ValueError(
-            f"The columns {show_all(names[position] for position in found)} could each "
-            f"be the {keys[0]!r} column. Drop one, or pass its exact name."
+            f"Column {ends[0]} would be both endpoints. Pass source= and target=."
         )
-    return found[0] if found else None
+    has_third = width == 3 and set(ends) == {0, 1}
+    if (
+        weight is False
+        or table.values is not None
+        or (weight is None and not has_third)
+    ):
+        return Choice(sources, targets, None)
+    if has_third and not isinstance(weight, Integral):
+        third = column_values(columns[2])
+        weights = _weights_in(third, weight)
+        if weights is not third:
+            return Choice(sources, targets, weights)
+        if weight is None:
+            notes = _row_numbers_note(*columns) if is_left_open else []
+            return Choice(sources, targets, third, None, notes, True)
+    return Choice(sources, targets, _weights_in(_pick(columns, "weight", weight), None))
 
 
-def _find(names: Sequence[Any], wanted: Hashable, role: str) -> int:
-    if names.count(wanted) == 1:
-        return names.index(wanted)
-    position = _find_named(names, [_key(wanted)])
+def _row_numbers_note(first: Column, second: Column, third: Column) -> list[str]:
+    """Notice (row, source, target), as ``itertuples(name=None)`` gives it."""
+    if not contents.counts_up(first) or contents.kind(second) == "fraction":
+        return []
+    is_chain = contents.sample(first)[1:] == contents.sample(second)[:-1]
+    if is_chain or contents.overlap(second, third) <= contents.overlap(first, second):
+        return []
+    return [
+        "The first two columns are taken as the endpoints and the third as the weight, "
+        "but the first looks like row numbers. Pass source=1, target=2 if it is, or "
+        "source=0, target=1 to confirm."
+    ]
+
+
+def _is_blank_text(column: Column) -> bool:
+    return len(column) > 0 and all(isinstance(c, str) and not c.strip() for c in column)
+
+
+def _width_error(n_rows: int, width: int) -> ValueError:
+    remedy = (
+        "If this is an edge_index with one edge in each column, transpose it."
+        if n_rows in (2, 3)
+        else "Select the columns with source=, target= and weight=, or use Graph(data) "
+        "for an adjacency matrix."
+    )
+    return ValueError(
+        f"An edge list has shape (E, 2) or (E, 3); got ({n_rows}, {width}). {remedy}"
+    )
+
+
+def _pick(columns: list[Column], role: str, position: Any) -> Column:
+    is_position = isinstance(position, Integral) and position is not True
+    if not is_position or not 0 <= position < len(columns):
+        raise ValueError(
+            f"{role}={show(position)} is not a column: these edges have only the "
+            f"unnamed columns {show_all(range(len(columns)))}."
+        )
+    return columns[position]
+
+
+def _by_name(
+    table: Table, source: Hashable, target: Hashable, weight: Hashable, bipartite: bool
+) -> Choice:
+    header, weighted = table.header, None
+    if table.values is None and weight is not False:
+        weighted = (
+            names.find_weight(header)
+            if weight is None
+            else _find(table, "weight", weight)
+        )
+    asked = (_find(table, "source", source), _find(table, "target", target))
+    spare = [
+        position
+        for position in range(table.width)
+        if position not in (*asked, weighted) and not _is_filler(table, position)
+    ]
+    (first, second), notes = choose_endpoints(table, asked, spare, bipartite)
+    if first == second:
+        raise two_columns_error(header)
+    if weight is None and weighted is None and table.values is None:
+        weighted, more = _unnamed_weight(table, {first, second}, spare)
+        notes += more
+    columns = table.columns
+    weights = None if weighted is None else _weights_in(columns[weighted], None)
+    ends = (header[first], header[second])
+    return Choice(columns[first], columns[second], weights, ends, notes)
+
+
+def _unnamed_weight(
+    table: Table, ends: set[int], spare: list[int]
+) -> tuple[int | None, list[str]]:
+    """Take a tuple's third field as the weight, and no other column of numbers."""
+    numeric = [
+        table.header[position]
+        for position in spare
+        if position not in ends
+        and not names.is_row_id(table.header[position])
+        and contents.is_numeric(table.columns[position])
+    ]
+    if table.of_tuples and table.width == 3 and ends == {0, 1}:
+        if isinstance(next(iter(column_values(table.columns[2][:1])), None), Mapping):
+            return 2, []
+        if numeric:
+            note = (
+                f"The third field, {show(numeric[0])}, is taken as the weight. Pass "
+                f"weight={show(numeric[0])} to confirm that, or weight=False."
+            )
+            return 2, [] if names.name_key(numeric[0]) == "w" else [note]
+    if not numeric:
+        return None, []
+    return None, [
+        f"No column is named 'weight', so every edge has weight 1 and "
+        f"{show_all(numeric)} is ignored. Pass weight={show(numeric[0])} to use it, or "
+        "weight=False to confirm unit weights."
+    ]
+
+
+def _find(table: Table, role: str, wanted: Hashable) -> int | None:
+    if wanted is None:
+        return None
+    header = table.header
+    position = None if wanted is True else names.find_name(header, wanted)
     if position is None:
+        shown = (n for i, n in enumerate(header) if i < table.width or n is not None)
         raise ValueError(
             f"{role}={show(wanted)} is not a column of the edge table. Its columns "
-            f"are {show_all(names)}."
+            f"are {show_all(shown)}."
         )
     return position
 
 
-def _named_endpoints(names: Sequence[Any]) -> tuple[int, int] | None:
-    keys = [_key(name) for name in names]
-    for source, target in _ENDPOINT_NAMES:
-        if source in keys and target in keys:
-            return keys.index(source), keys.index(target)
-    return None
-
-
-def _choose_endpoints(
-    names: Sequence[Any], source: Hashable, target: Hashable, weighted: int | None
-) -> tuple[int, int]:
-    """Take the columns asked for, else those with usual names, else the first two."""
-    asked = [
-        None if name is None else _find(names, name, role)
-        for role, name in (("source", source), ("target", target))
-    ]
-    saved_index = 0 if len(names) > 2 and _key(names[0]) in ("", "unnamed0") else None
-    spare = [
-        position
-        for position in _named_endpoints(names) or range(len(names))
-        if position not in (*asked, weighted, saved_index)
-    ]
-    if len(spare) < asked.count(None) or (
-        asked[0] is not None and asked[0] == asked[1]
-    ):
-        raise ValueError(
-            "An edge table needs two different endpoint columns; its columns are "
-            f"{show_all(names)}. Name them with source= and target=."
-        )
-    first, second = (spare.pop(0) if found is None else found for found in asked)
-    return first, second
-
-
-def _check_was_split(frame: Any, names: Sequence[Any]) -> None:
-    """Refuse a frame that has fewer than two columns, and say why it might."""
-    if len(names) >= 2:
-        return
-    cells = [*names, *(cell for row in frame[:3].to_numpy() for cell in row)]
-    separator = next(
-        (s for s in _SEPARATORS if s in str(cells[-1:] and cells[-1])), None
+def _is_filler(table: Table, position: int) -> bool:
+    """Tell whether a column is a saved row index, a blank or an unused weight."""
+    name = table.header[position]
+    if names.is_weight(name):
+        return True
+    return table.width > 2 and (
+        (position == 0 and names.is_unnamed(name))
+        or (names.is_automatic(name) and contents.is_blank(table.columns[position]))
     )
-    fix = f"sep={separator!r}" if separator else "the right separator (sep=)"
-    raise ValueError(
-        f"The edge table has {len(names)} column ({show_all(cells, 3)}) but needs at "
-        f"least two. The file was probably read with the wrong separator or delimiter "
-        f"(try {fix}), or has a title row above its header (skip it with skiprows=)."
-    )
-
-
-def _check_header_is_real(
-    names: tuple[Any, Any], sources: Array, targets: Array
-) -> None:
-    """Refuse column names that are a title or an edge, when the columns are guessed."""
-    if not all(isinstance(name, str) for name in names):
-        return
-    if re.fullmatch(r"Unnamed: \d+|_duplicated_\d+|", names[1]):
-        raise ValueError(
-            f"The columns are named {show_all(names)}, which looks like a title row "
-            "above the header. Skip it (skiprows=), or name the endpoint columns with "
-            "source= and target=."
-        )
-    labels = {
-        label for end in (sources, targets) if end.dtype == object for label in end
-    }
-    are_labels = [name in labels or _is_number(name) for name in names]
-    message = (
-        f"The column names {show_all(names)} look like node labels, so the first edge "
-        "may have been taken as the header. Read the file with header=None, or confirm "
-        "the columns with source= and target=."
-    )
-    if all(are_labels) and names != ("0", "1"):
-        raise ValueError(message)
-    if any(are_labels):
-        warn(message)

@@ -4,6 +4,8 @@ Every input form ends here, so one rule holds for all: repeats of a directed pai
 add up, then the two directions merge by their maximum.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +13,9 @@ from scipy import sparse
 
 from .._support.messages import show, warn
 from .._support.types import FLOAT32, FLOAT64, Array
+from .foreign import unwrap_scalars
+from .frames import object_array
+from .labels import find_missing
 
 # Two directions that differ by less than this many units of rounding are equal.
 _ROUNDING_UNITS = 256
@@ -23,6 +28,45 @@ Asymmetry = Literal["any", "conflicts"]
 def real_weights(values: Array) -> Array:
     """Return weights as float32 if they are so already, else as float64."""
     return values.astype(FLOAT32 if values.dtype == FLOAT32 else FLOAT64, copy=False)
+
+
+def parse_weights(values: Array, where: Callable[[int], str]) -> Array:
+    """Return a column of weights as numbers, with NaN for the missing ones.
+
+    ``where`` describes the edge at a position, for an error.
+    """
+    if values.dtype.kind == "c":
+        return values
+    if values.dtype.kind in "biuf":
+        return real_weights(values)
+    if values.dtype.kind not in "mM":
+        values = object_array(unwrap_scalars(values.tolist()))
+        types = set(map(type, values)) - {type(None)}
+        with suppress(TypeError, ValueError):
+            if any(issubclass(kind, complex | np.complexfloating) for kind in types):
+                return values.astype(complex)
+            return values.astype(FLOAT32 if types == {np.float32} else FLOAT64)
+    weights = np.full(len(values), np.nan)
+    for position in np.flatnonzero(~find_missing(values)).tolist():
+        value = values[position]
+        try:  # NumPy would let a time in nanoseconds pass for a number
+            weights[position] = float(
+                str(value) if values.dtype.kind in "mM" else value
+            )
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"The weight {show(value)} in {where(position)} is not a "
+                "real number. Convert the weights first, or choose others with "
+                "weight=; for a decimal comma, read the file with decimal=','."
+            ) from None
+    return weights
+
+
+def check_weights(weights: Array, where: Callable[[int], str]) -> None:
+    """Refuse a negative, non-finite or complex weight."""
+    bad = find_bad_weight(weights)
+    if bad is not None:
+        raise bad_weight_error(weights[bad], where(bad))
 
 
 def find_bad_weight(weights: Array) -> int | None:
@@ -76,14 +120,21 @@ def narrow_indices(matrix: Any) -> Any:
 
 def symmetrize(matrix: Any, nodes: Array, warn_on: Asymmetry) -> Any:
     """Merge the directions of a canonical CSR matrix; return it if it is symmetric."""
-    if not np.isfinite(matrix.data.max(initial=0)):
+    largest = matrix.data.max(initial=0)
+    if not np.isfinite(largest):
         raise ValueError("Repeated edges add up to infinity; scale the weights down.")
-    mirror = matrix.T.tocsr()
+    compared = matrix
+    if matrix.data.min(initial=largest) == largest:  # a bare pattern transposes faster
+        pattern = (np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr)
+        compared = sparse.csr_array(pattern, shape=matrix.shape)
+    mirror = compared.T.tocsr()
     if all(
-        np.array_equal(getattr(matrix, part), getattr(mirror, part))
+        np.array_equal(getattr(compared, part), getattr(mirror, part))
         for part in ("indptr", "indices", "data")
     ):
         return matrix
+    if compared is not matrix:
+        mirror.data = matrix.data
     merged = sparse.csr_array(matrix.maximum(mirror))
     pair = _find_asymmetry(matrix, mirror, merged, warn_on)
     if pair is not None:

@@ -4,9 +4,9 @@ from typing import Any, Self
 
 from sklearn.utils.validation import validate_data
 
+from ..._graph.frames import collect, is_frame
 from ..._graph.graph import Graph, as_graph
 from ..._graph.queries import read_labels
-from ..._graph.tables import is_frame
 from ..._support.types import Array
 from .protocol import CheckSize, WayIn
 
@@ -36,6 +36,7 @@ class Labels(WayIn):
 
 def label_rows(estimator: Any, X: Any, graph: Graph, *, reset: bool) -> Array:
     """Return the graph's row for each node label in ``X``."""
+    X = collect(X)
     rows = graph._index.rows(read_labels(X, graph))
     if is_frame(X) and (reset or hasattr(estimator, "feature_names_in_")):
         validate_data(estimator, X, reset=reset, skip_check_array=True)

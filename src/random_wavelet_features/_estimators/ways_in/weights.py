@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
+from ..._graph.axes import is_cross_table, match_columns
+from ..._graph.frames import collect, column_names, is_frame, pandas_index
 from ..._graph.graph import Graph, as_graph, csr_parts, square_csr
 from ..._graph.labels import label_array
-from ..._graph.matrices import match_columns, move_columns, read_rows, read_square
+from ..._graph.matrices import move_columns, read_rows, read_square
 from ..._graph.rows import find_equal_rows
-from ..._graph.tables import is_frame
 from ..._support.messages import show_all
 from ..._support.types import Array
 from .protocol import CheckSize, WayIn, is_whole_graph
@@ -34,16 +35,19 @@ class Weights(WayIn):
             return cls(graph), None
         if sparse.issparse(X) and X.shape[0] == X.shape[-1]:
             check_size(X.shape[0], np.float32 if X.dtype == np.float32 else np.float64)
+        X = collect(X)
         matrix, labels = read_square(X)
         graph = Graph._from_matrix(matrix, labels, "any")
-        validate_data(estimator, X if is_frame(X) else matrix, skip_check_array=True)
+        _check_features(estimator, X, graph.n_nodes, reset=True)
         given = None if graph._adjacency is matrix else csr_parts(matrix)
-        by_label = not is_frame(X) or (match_columns(X.columns, graph.nodes) >= 0).all()
+        names = column_names(X) if is_frame(X) else []
+        by_label = not names or (match_columns(names, graph.nodes) >= 0).all()
         return cls(graph, given, bool(by_label)), None
 
     def locate(self, estimator: Any, X: Any) -> tuple[Array, Any]:
         """Match rows of weights, or the fitted graph in another order."""
-        if is_whole_graph(X):
+        X = collect(X)
+        if is_whole_graph(X) or _is_whole_cross_table(X, self.graph):
             return _rows_of_same_graph(as_graph(X), self.graph), None
         rows = _read_weights(estimator, X, self.graph, self.by_label)
         matches = find_equal_rows(rows, self.graph.adjacency)
@@ -58,20 +62,37 @@ class Weights(WayIn):
         given.sparse = given.pairwise = given.positive_only = True
 
 
+def _check_features(estimator: Any, X: Any, n_columns: int, *, reset: bool) -> None:
+    """Let scikit-learn count the columns, and see their names if all are text."""
+    names = column_names(X) if is_frame(X) else []
+    is_named = len(names) == n_columns and set(map(type, names)) == {str}
+    checked = X if is_named else np.empty((1, n_columns))
+    validate_data(estimator, checked, reset=reset, skip_check_array=True)
+
+
+def _is_whole_cross_table(X: Any, graph: Graph) -> bool:
+    """Tell whether it takes both axes of a cross table to list the fitted nodes."""
+    if not is_cross_table(X) or X.shape[1] >= graph.n_nodes:
+        return False
+    axes = (pandas_index(X), column_names(X))
+    found = np.union1d(*(match_columns(axis, graph.nodes) for axis in axes))
+    return np.array_equal(found, np.arange(graph.n_nodes))
+
+
 def _read_weights(estimator: Any, X: Any, graph: Graph, by_label: bool) -> Any:
     """Return rows of edge weights, with columns in the order of the fitted nodes."""
     if not is_frame(X):
         rows = read_rows(X)
-        validate_data(estimator, rows, reset=False, skip_check_array=True)
+        _check_features(estimator, rows, rows.shape[1], reset=False)
         return rows
-    nodes = _column_nodes(X, graph) if by_label else None
+    nodes = _column_nodes(column_names(X), graph) if by_label else None
     if nodes is None or hasattr(estimator, "feature_names_in_"):
-        validate_data(estimator, X, reset=False, skip_check_array=True)
+        _check_features(estimator, X, X.shape[1], reset=False)
     if nodes is None:
         return read_rows(X)
     if np.array_equal(np.sort(nodes), np.arange(graph.n_nodes)):
         return move_columns(read_rows(X), nodes)
-    unknown = [name for name, i in zip(X.columns, nodes, strict=True) if i < 0]
+    unknown = [name for name, i in zip(column_names(X), nodes, strict=True) if i < 0]
     absent = graph.nodes[np.setdiff1d(np.arange(graph.n_nodes), nodes)]
     raise ValueError(
         f"The columns of X must be the {graph.n_nodes} fitted nodes, each once. "
@@ -81,15 +102,12 @@ def _read_weights(estimator: Any, X: Any, graph: Graph, by_label: bool) -> Any:
     )
 
 
-def _column_nodes(frame: Any, graph: Graph) -> Array | None:
+def _column_nodes(names: list[Any], graph: Graph) -> Array | None:
     """Return the node of each column or -1; None if either side has no labels."""
-    nodes, positions = (
-        match_columns(frame.columns, graph.nodes),
-        np.arange(graph.n_nodes),
-    )
+    nodes, positions = match_columns(names, graph.nodes), np.arange(graph.n_nodes)
     if (nodes < 0).all() and np.array_equal(graph.nodes, positions):
         return None
-    is_numbered = np.array_equal(label_array(list(frame.columns)), positions)
+    is_numbered = np.array_equal(label_array(names), positions)
     return None if is_numbered and (nodes < 0).any() else nodes
 
 

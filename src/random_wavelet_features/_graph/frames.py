@@ -1,0 +1,226 @@
+"""Frames and series of any library, as exact NumPy and SciPy values.
+
+narwhals does the reading. By hand are only what it leaves out (a pandas index,
+repeated names, sparse columns, Dask) and the types that its ``to_numpy`` or
+``to_list`` would change.
+"""
+
+import sys
+from typing import Any, TypeAlias
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from narwhals import dependencies
+from scipy import sparse
+
+from .._support.types import FLOAT32, FLOAT64, Array
+from .foreign import from_tensor, is_instance, is_tensor
+
+# A column of a frame stays in its own library until its values are needed.
+Column: TypeAlias = Array | nw.Series[Any]
+
+
+def object_array(values: Any) -> Array:
+    """Return a 1-D array with one element for each value, tuples included."""
+    return np.fromiter(values, dtype=object)
+
+
+def is_frame(data: object) -> bool:
+    """Tell whether ``data`` is a frame or table, in memory or lazy."""
+    return (
+        dependencies.is_into_dataframe(data)
+        or _is_lazy(data)
+        or is_instance(data, "dask.dataframe", "DataFrame")
+        or is_instance(data, "pyarrow", "RecordBatch")
+    )
+
+
+def is_series(data: object) -> bool:
+    """Tell whether ``data`` is one column of a frame in memory."""
+    return dependencies.is_into_series(data)
+
+
+def _is_lazy(data: object) -> bool:
+    return (
+        dependencies.is_polars_lazyframe(data)
+        or dependencies.is_narwhals_lazyframe(data)
+        or dependencies.is_ibis_table(data)
+        or is_instance(data, "duckdb", "DuckDBPyRelation")
+    )
+
+
+def collect(data: Any) -> Any:
+    """Return a frame or series in memory, in its own library; other data as it is."""
+    if dependencies.is_narwhals_dataframe(data) or dependencies.is_narwhals_series(
+        data
+    ):
+        return data.to_native()
+    if _is_lazy(data):
+        return nw.from_native(data).collect().to_native()
+    # narwhals warns that its support for Dask is moving to another package.
+    if any(is_instance(data, "dask.dataframe", n) for n in ("DataFrame", "Series")):
+        return data.compute()
+    if is_instance(data, "pyarrow", "RecordBatch"):
+        return sys.modules["pyarrow"].Table.from_batches([data])
+    if is_instance(data, "pyarrow", "Array"):
+        return sys.modules["pyarrow"].chunked_array([data])
+    return data
+
+
+def pandas_index(data: Any) -> Any:
+    """Return the row index of a pandas frame or series; None for other data."""
+    has_index = dependencies.is_pandas_like_dataframe(
+        data
+    ) or dependencies.is_pandas_like_series(data)
+    return data.index if has_index else None
+
+
+def column_names(frame: Any) -> list[Any]:
+    """Return the names of a collected frame's columns, which may repeat."""
+    is_arrow = dependencies.is_pyarrow_table(frame)
+    return list(frame.column_names if is_arrow else frame.columns)
+
+
+def frame_columns(frame: Any) -> list[Column]:
+    """Return the columns of a collected frame."""
+    numbers = list(map(str, range(frame.shape[1])))
+    if pandas_index(frame) is not None:  # narwhals refuses repeated names
+        frame = frame.set_axis(numbers, axis=1).reset_index(drop=True)
+    elif dependencies.is_pyarrow_table(frame):
+        frame = frame.rename_columns(numbers)
+    return list(nw.from_native(frame, eager_only=True).iter_columns())
+
+
+def as_column(data: Any) -> Column:
+    """Return a series, index, one-column frame, array or iterable as a column."""
+    if isinstance(data, np.ndarray):
+        return np.asarray(data)
+    if isinstance(data, nw.Series):
+        return data
+    if is_tensor(data):
+        return from_tensor(data)
+    data = collect(data)
+    if is_frame(data):
+        if data.shape[1] != 1:
+            raise ValueError(f"Expected one column; got shape {data.shape}.")
+        return frame_columns(data)[0]
+    if dependencies.is_pandas_index(data):
+        data = data.to_series(index=range(len(data)))
+    if is_series(data):
+        return nw.from_native(data, series_only=True)
+    if isinstance(getattr(data, "dtype", None), np.dtype):
+        return np.asarray(data)
+    return object_array(data)
+
+
+def column_values(data: Any) -> Array:
+    """Return what `as_column` takes as an array in which every value is exact."""
+    column = as_column(data)
+    if isinstance(column, np.ndarray):
+        return column
+    stored = getattr(column.to_native(), "dtype", None)
+    if isinstance(stored, np.dtype) and stored.kind not in "mM":
+        return column.to_numpy()
+    # With a gap, to_numpy turns integers into floats and fills PyArrow dictionaries;
+    # it also drops time zones, and refuses integers of 128 bits.
+    dtype = column.dtype
+    is_narrow = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)
+    if dtype.is_float() or (is_narrow and not column.null_count()):
+        return column.to_numpy()
+    if dtype.is_temporal() and pandas_index(column.to_native()) is None:
+        return _times(column)
+    return object_array(column.to_list())
+
+
+def _times(column: nw.Series[Any]) -> Array:
+    """Return times with their nanoseconds, which Python's own types cannot hold."""
+    dtype = column.dtype
+    if dtype == nw.Time:
+        values = column.to_list()
+        if len(set(values)) < column.n_unique():
+            raise ValueError(
+                "Some times of day differ by less than a microsecond, and would be "
+                "merged. Cast them to integers or text."
+            )
+        return object_array(values)
+    if getattr(dtype, "time_unit", None) != "ns":
+        return object_array(column.to_list())
+    times, pandas = column.to_numpy(), dependencies.get_pandas()
+    if pandas is None:
+        return object_array(times)
+    index, zone = pandas.Index(times), getattr(dtype, "time_zone", None)
+    return object_array(index.tz_localize("UTC").tz_convert(zone) if zone else index)
+
+
+def factorize_text(first: Column, second: Column) -> tuple[Array, Array] | None:
+    """Return the sorted texts of two columns, and each cell's position, as (n, 2).
+
+    The frame's own library does this without a Python string for each cell. Gaps
+    become empty text. The result is None unless both columns are stored as text.
+    """
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return None
+    stored = _storage(first)
+    if first.dtype != nw.String or stored != _storage(second) or not len(first):
+        return None
+    # narwhals calls any Python objects text if the first cells are; pandas compares
+    # Python strings only up to a NUL; and PyArrow cannot sort views.
+    if stored == "python" or "string_view" in stored:
+        return None
+    both = nw.concat([end.alias("id").to_frame() for end in (first, second)])["id"]
+    both = both.fill_null("") if both.null_count() else both
+    texts = both.unique().sort().to_list()
+    codes = both.replace_strict(texts, range(len(texts)), return_dtype=nw.Int64)
+    return object_array(texts), codes.to_numpy().reshape(2, -1).T
+
+
+def _storage(column: nw.Series[Any]) -> str:
+    """Name the type in which its own library holds a column."""
+    native = column.to_native()
+    dtype = native.dtype if hasattr(native, "dtype") else native.type
+    is_python = isinstance(dtype, np.dtype) or getattr(dtype, "storage", "") == "python"
+    return "python" if is_python else repr(dtype)
+
+
+def frame_matrix(frame: Any) -> Any:
+    """Return a collected frame's cells as an array, sparse if any column is."""
+    if pandas_index(frame) is not None:
+        dtypes = set(frame.dtypes)
+        if all(isinstance(dtype, np.dtype) for dtype in dtypes):
+            return np.asarray(frame)
+        if any(is_instance(dtype, "pandas", "SparseDtype") for dtype in dtypes):
+            return _sparse_matrix(frame)
+    if 0 in frame.shape:
+        return np.empty(frame.shape)
+    return np.array(list(map(_cells, frame_columns(frame)))).T
+
+
+def _cells(data: Any) -> Array:
+    """Return a column with NaN in its gaps."""
+    column = as_column(data)
+    values = column_values(column)
+    if values.dtype == object and isinstance(column, nw.Series):
+        return np.where(column.is_null().to_numpy(), np.nan, values)
+    return values
+
+
+def _sparse_matrix(frame: Any) -> Any:
+    rows, weights = [], []
+    for _, column in frame.items():
+        cells = column.array
+        # A fill value of NaN is pandas' default for floats, and marks no edge.
+        if is_instance(cells.dtype, "pandas", "SparseDtype") and (
+            cells.fill_value is sys.modules["pandas"].NA
+            or not np.nan_to_num(cells.fill_value)
+        ):
+            rows.append(cells.sp_index.indices)
+            weights.append(cells.sp_values)
+        else:
+            values = _cells(column.astype(getattr(cells.dtype, "subtype", cells.dtype)))
+            rows.append(np.flatnonzero(values))
+            weights.append(values[rows[-1]])
+    data = np.concatenate(weights)
+    if data.dtype != FLOAT32 and data.dtype.kind != "c":
+        data = data.astype(FLOAT64)
+    starts = np.cumsum([0, *map(len, rows)])
+    return sparse.csc_array((data, np.concatenate(rows), starts), shape=frame.shape)
