@@ -131,3 +131,25 @@ class TestAttributes:
         with pytest.warns(UserWarning, match="directed") as caught:
             graph = Graph(convert(nx.cycle_graph(4, nx.DiGraph)))
         assert (len(caught), graph.n_edges) == (1, 4)
+
+    @pytest.mark.parametrize("name", ["WEIGHT", " Weight", "weights"])
+    def test_the_weight_is_found_as_in_a_frame(self, convert, name):
+        assert Graph(convert(nx.Graph([(0, 1, {name: 4})]))).adjacency[0, 1] == 4
+
+    def test_float32_weights_stay_float32(self, convert):
+        data = convert(nx.Graph([(0, 1, {"weight": np.float32(2)})]))
+        assert RandomWaveletFeatures().fit_transform(data).dtype == np.float32
+
+
+@pytest.mark.parametrize("read", [Graph, Graph.from_edges, RandomWaveletFeatures().fit])
+@pytest.mark.parametrize(
+    ("module", "name", "advice"),
+    [
+        ("rustworkx", "PyGraph", "weighted_edge_list"),
+        ("networkit.graph", "Graph", "iterEdgesWeights"),
+        ("libpysal.weights.weights", "W", "g.sparse"),
+    ],
+)
+def test_a_graph_of_another_library_says_how_to_convert(read, module, name, advice):
+    with pytest.raises(TypeError, match=advice):
+        read(type(name, (), {"__module__": module})())

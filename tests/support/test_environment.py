@@ -25,6 +25,7 @@ def test_a_small_fit_imports_no_compiler_and_no_extra(run_python):
         from random_wavelet_features import RandomWaveletFeatures
         RandomWaveletFeatures(8).fit(numpy.eye(34, k=1) + numpy.eye(34, k=-1))
         extras = {"numba", "llvmlite", "matplotlib", "tqdm", "dask", "networkx"}
+        extras |= {"pandas", "polars", "pyarrow", "torch"}
         print(sorted(extras & set(sys.modules) - before))
     """)
     assert printed == "[]\n"
