@@ -18,8 +18,10 @@ def find_equal_rows(queries: Any, fitted: Any) -> Array:
     ``fitted``.
     """
     with np.errstate(over="ignore"):
-        queries = _canonical(queries.astype(fitted.dtype, copy=False))
-    fitted = _canonical(fitted)
+        queries = queries.astype(fitted.dtype, copy=False)
+    if not (sparse.issparse(queries) or sparse.issparse(fitted)):
+        return _find_equal_dense_rows(queries, fitted)
+    queries, fitted = canonical(queries), canonical(fitted)
     candidates = np.flatnonzero(np.isin(_outline(fitted), _outline(queries)))
     if not candidates.size:
         return np.full(queries.shape[0], -1)
@@ -30,13 +32,44 @@ def find_equal_rows(queries: Any, fitted: Any) -> Array:
     return np.where(np.diff(differences.indptr) == 0, rows, -1)
 
 
-def _canonical(matrix: Any) -> Any:
+def canonical(matrix: Any) -> Any:
+    """Return a CSR array with sorted entries, none of them repeated or zero."""
     matrix = sparse.csr_array(matrix)
     if not (matrix.has_canonical_format and matrix.data.all()):
         matrix = matrix.copy()
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
     return matrix
+
+
+def _find_equal_dense_rows(queries: Array, fitted: Array) -> Array:
+    keys = _hash_dense_rows(fitted)
+    hashes, first, places = np.unique(keys, return_index=True, return_inverse=True)
+    if queries is not fitted:
+        places = np.searchsorted(hashes, _hash_dense_rows(queries))
+    rows = first[np.minimum(places, len(hashes) - 1)]
+    for batch in _batches(queries):
+        is_equal = (_bits(fitted[rows[batch]]) == _bits(queries[batch])).all(axis=1)
+        rows[batch][~is_equal] = -1
+    return rows
+
+
+def _batches(matrix: Array) -> list[slice]:
+    step = _BATCH_ENTRIES // matrix.shape[1] + 1
+    return [slice(start, start + step) for start in range(0, len(matrix), step)]
+
+
+def _bits(values: Array) -> Array:
+    """Return words that are equal for equal values, both zeros and all NaNs."""
+    return np.where(np.isnan(values), np.nan, values.astype(FLOAT64) + 0).view(
+        np.uint64
+    )
+
+
+def _hash_dense_rows(matrix: Array) -> Array:
+    salt = _mix(np.arange(matrix.shape[1], dtype=np.uint64))
+    parts = [_mix(_bits(matrix[rows]) + salt).sum(axis=1) for rows in _batches(matrix)]
+    return np.concatenate(parts)
 
 
 def _outline(matrix: Any) -> Array:

@@ -1,0 +1,117 @@
+"""What ``metric`` and ``metric_params`` mean."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from .._support.parameters import InvalidParameterError
+from .._support.types import FLOAT64, Array
+from .rows import canonical
+from .weights import narrow_indices
+
+# The metrics that order points as a Minkowski distance does, with its exponent.
+_EXPONENTS = {
+    **dict.fromkeys(("euclidean", "l2", "sqeuclidean", "cosine"), 2.0),
+    **dict.fromkeys(("manhattan", "cityblock", "l1"), 1.0),
+    **dict.fromkeys(("chebyshev", "infinity"), np.inf),
+}
+# Sums of squares of larger coordinates can overflow.
+_LARGEST = 1e150
+
+
+def is_metric_name(name: object) -> bool:
+    """Tell whether scikit-learn's neighbour search knows ``name``."""
+    if not isinstance(name, str) or name in _EXPONENTS:
+        return isinstance(name, str)
+    # Imported here because it would add a large part to this library's import time.
+    from sklearn.neighbors import VALID_METRICS
+
+    return any(name in names for names in VALID_METRICS.values())
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A metric under one name, with ``exponent`` if it is a plain Minkowski one."""
+
+    name: Any
+    params: dict[str, Any]
+    exponent: float | None
+
+    @classmethod
+    def resolve(cls, name: Any, params: dict[str, Any] | None) -> Self:
+        """Read the parameters as scikit-learn's ``NearestNeighbors`` does."""
+        params = dict(params or {})
+        if name in ("minkowski", "p"):
+            name, params = "minkowski", {"p": 2, **params}
+            given = {key for key, value in params.items() if value is not None}
+            is_plain = given == {"p"} and params["p"] >= 1
+            return cls(name, params, float(params["p"]) if is_plain else None)
+        exponent = _EXPONENTS.get(name) if isinstance(name, str) else None
+        if exponent and params:
+            raise InvalidParameterError(
+                f"metric={name!r} takes no metric_params; got {list(params)}. For an "
+                'exponent p or weights w, use metric="minkowski".'
+            )
+        return cls(name, params, exponent)
+
+    def prepare(self, points: Any) -> Any:
+        """Return float64 rows that are equal if the metric cannot tell them apart."""
+        if sparse.issparse(points):
+            if self.exponent not in (1, 2) and not callable(self.name):
+                raise ValueError(
+                    f"metric={self.name!r} needs dense points: pass X.toarray(), or "
+                    'use "euclidean", "cosine" or "manhattan".'
+                )
+            points = narrow_indices(canonical(points.astype(FLOAT64)))
+            values = points.data
+        else:
+            points = values = np.ascontiguousarray(points, dtype=FLOAT64)
+        if self.name == "cosine":
+            return _unit_rows(points)
+        if max(values.max(initial=0), -values.min(initial=0)) > _LARGEST:
+            raise ValueError(
+                f"X has values beyond {_LARGEST:g}, whose distances overflow. Scale it."
+            )
+        return points
+
+    def pairwise(self) -> Callable[[Any, Any], Array]:
+        """Return the function of two sets of points. It starts no OpenMP threads."""
+        from sklearn.metrics import DistanceMetric, pairwise_distances
+        from sklearn.neighbors import BallTree
+
+        if self.name not in BallTree.valid_metrics:
+            return partial(pairwise_distances, metric=self.name, **self.params)
+        try:
+            return DistanceMetric.get_metric(self.name, **self.params).pairwise
+        except (TypeError, ValueError) as error:
+            raise InvalidParameterError(
+                f"metric_params={list(self.params)} does not suit metric={self.name!r} "
+                f"({error}). sklearn.metrics.DistanceMetric lists what each one takes."
+            ) from None
+
+
+def squared_norms(points: Any) -> Array:
+    """Return each row's sum of squares, by steps that depend on that row alone."""
+    if sparse.issparse(points):
+        return points.multiply(points) @ np.ones(points.shape[1])
+    return np.square(points).sum(axis=1)
+
+
+def _unit_rows(points: Any) -> Any:
+    """Scale to norm 1; by the largest entry first, which makes multiples equal."""
+    largest = abs(points).max(axis=1)
+    largest = largest.toarray().ravel() if sparse.issparse(largest) else largest
+    points = _divide_rows(points, largest)
+    return _divide_rows(points, np.sqrt(squared_norms(points)))
+
+
+def _divide_rows(points: Any, divisors: Array) -> Any:
+    divisors = np.where(divisors > 0, divisors, 1)
+    if not sparse.issparse(points):
+        return points / divisors[:, None]
+    values = points.data / np.repeat(divisors, np.diff(points.indptr))
+    return sparse.csr_array((values, points.indices, points.indptr), points.shape)

@@ -1,0 +1,69 @@
+"""Lists of nearest points, and the one rule that orders them.
+
+Distances that agree to about 11 digits are tied, and of tied points the one that
+comes first in the fitted data is the nearer.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._support.types import FLOAT64, Array
+
+# Of float64's 52 bits, those in which two ways to compute a distance may differ.
+_NOISY_BITS = 16
+
+
+class Nearest(NamedTuple):
+    """For each query, points in order of distance. Unused places are at infinity."""
+
+    indices: Array
+    distances: Array
+
+    @classmethod
+    def none(cls, n_queries: int, count: int) -> Self:
+        """Return empty lists."""
+        shape = (n_queries, count)
+        return cls(np.zeros(shape, np.intp), np.full(shape, np.inf))
+
+    @classmethod
+    def select(
+        cls, rows: Array, columns: Array, distances: Array, n_queries: int, count: int
+    ) -> Self:
+        """Keep the ``count`` nearest for each query, of distinct pairs in any order."""
+        distances = rounded(distances)
+        order = np.lexsort((columns, distances, rows))
+        rows = rows[order]
+        sizes = np.bincount(rows, minlength=n_queries)
+        places = np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[rows]
+        is_kept = (places < count) & np.isfinite(distances[order])
+        cells, kept = (rows[is_kept], places[is_kept]), order[is_kept]
+        nearest = cls.none(n_queries, count)
+        nearest.indices[cells] = columns[kept]
+        nearest.distances[cells] = distances[kept]
+        return nearest
+
+    @classmethod
+    def stack(cls, parts: list[Self]) -> Self:
+        """Join the lists of several blocks of queries."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def pairs(self, where: Array | bool = True) -> tuple[Array, Array, Array]:
+        """Return the query, the point and the distance of each used place."""
+        is_used = np.isfinite(self.distances) & where
+        return np.nonzero(is_used)[0], self.indices[is_used], self.distances[is_used]
+
+    def without_self(self) -> Self:
+        """Drop point ``i`` from list ``i``, or the last point if it is not there."""
+        is_self = self.indices == np.arange(len(self.indices))[:, None]
+        is_self &= np.isfinite(self.distances)
+        is_self[:, -1] |= ~is_self.any(axis=1)
+        shape = (len(is_self), is_self.shape[1] - 1)
+        return type(self)(*(part[~is_self].reshape(shape) for part in self))
+
+
+def rounded(distances: Array) -> Array:
+    """Return distances without their last bits, so that ties are exact."""
+    bits = np.maximum(distances, 0, dtype=FLOAT64).view(np.int64)
+    half = 1 << (_NOISY_BITS - 1)
+    return ((bits + half) >> _NOISY_BITS << _NOISY_BITS).view(FLOAT64)
