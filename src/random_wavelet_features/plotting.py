@@ -153,7 +153,8 @@ def plot_kernel(
             f"{type(estimator).__name__}. For a pipeline, pass its step."
         )
     check_is_fitted(estimator)
-    graph = estimator._graph
+    is_exact = isinstance(estimator, GraphKernel)
+    graph = estimator._graph if is_exact else estimator._way_in.graph_of_rows
     row = int(graph._index.rows(label_array([node]))[0])
     points = _positions(coords, graph)
     similarity = estimator._similarities(row)

@@ -5,31 +5,13 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from sklearn.base import clone
 
-import families
-from random_wavelet_features import Graph, GraphKernel, RandomWaveletFeatures, kernels
+from random_wavelet_features import kernels
 from random_wavelet_features._support import storage
+from stored_samples import fitted_cases
 
 ROOT = Path(__file__).parents[2]
-
-
-def fitted_cases(n_nodes):
-    """Return a fitted estimator of each kind, with an input for its transform."""
-    mesh = families.make("mesh", n_nodes)
-    graph = Graph(mesh, nodes=[f"n{i}" for i in range(n_nodes)])
-    points = np.random.default_rng(0).random((n_nodes, 2))
-    new_points = np.vstack([points[:2], points[:2] + 0.01])
-    options = {"n_components": 6, "normalize": "unit", "random_state": 0}
-    by_points = {"affinity": "nearest_neighbors", **options}
-    cases = [
-        (RandomWaveletFeatures(**options), mesh, np.eye(3, n_nodes)),
-        (RandomWaveletFeatures(graph=graph, kernel="matern", **options), None, ["n3"]),
-        (RandomWaveletFeatures(**by_points), points, new_points),
-        (RandomWaveletFeatures(**by_points), sparse.csr_array(points), new_points),
-        (GraphKernel(graph, normalize="unit"), ["n1", "n2"], ["n2", "n7"]),
-    ]
-    return [(estimator.fit(X), new) for estimator, X, new in cases]
 
 
 @pytest.fixture(scope="module")
@@ -57,27 +39,44 @@ def test_a_pickle_names_nothing_private_and_nothing_of_scipy(cases):
 
 
 def test_a_model_loads_where_numba_is_absent(cases, tmp_path, run_python):
-    joblib.dump([(e, X, e.transform(X)) for e, X in cases[:4]], tmp_path / "models")
+    joblib.dump([(e, X, e.transform(X)) for e, X in cases[:-1]], tmp_path / "models")
     printed = run_python("""
         import sys, joblib
         sys.modules["numba"] = None
         print(sum((e.transform(X) == Z).all() for e, X, Z in joblib.load("models")))
     """)
-    assert printed == "4\n"
+    assert printed == f"{len(cases) - 1}\n"
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests/stored").glob("*.pickle")))
-def test_every_released_format_still_opens(path):
-    stored = pickle.loads(path.read_bytes())
-    for estimator, X, expected in stored:
-        assert_allclose(estimator.transform(X), expected, atol=1e-12)
-        if hasattr(estimator, "spectrum_"):
-            error = estimator.truncation_error_
-            assert estimator.estimate_error() == pytest.approx(error, rel=0.1)
+def load_sample(version):
+    return pickle.loads((ROOT / f"tests/stored/format_{version}.pickle").read_bytes())
 
 
-def test_the_current_format_has_a_stored_sample():
-    assert (ROOT / f"tests/stored/format_{storage.FORMAT_VERSION}.pickle").exists()
+@pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
+def test_every_released_format_still_opens(version):
+    for loaded, X, expected in load_sample(version):
+        if version == 1 and getattr(loaded, "affinity", "") == "nearest_neighbors":
+            X, expected = X[:2], expected[:2]  # the fitted points
+        for estimator in (loaded, pickle.loads(pickle.dumps(loaded))):
+            assert_allclose(estimator.transform(X), expected, atol=1e-12)
+        if hasattr(loaded, "spectrum_"):
+            error = loaded.truncation_error_
+            assert loaded.estimate_error() == pytest.approx(error, rel=0.1)
+
+
+@pytest.mark.parametrize("index", [2, 3], ids=["dense", "sparse"])
+def test_points_of_format_1_gain_what_came_later(index):
+    loaded, X, expected = load_sample(1)[index]
+    assert loaded.get_params()["metric"] == "euclidean"
+    assert_allclose(loaded.transform(X[:2] + 1e-9), expected[:2], atol=1e-6)
+    # Its points are distinct and untied, so a new fit finds the same graph.
+    refitted = clone(loaded).fit(np.random.default_rng(0).random((40, 2)))
+    assert_allclose(loaded.transform(X), refitted.transform(X), atol=1e-9)
+
+
+def test_a_graph_of_format_1_takes_new_nodes_by_label():
+    loaded = load_sample(1)[1][0]
+    assert loaded.transform([{"n3": 1.0}])[0] @ loaded.transform(["n3"])[0] > 0.9
 
 
 def test_a_newer_format_is_refused(cases, monkeypatch):
@@ -95,10 +94,3 @@ def test_the_manual_lists_all_the_private_state(cases):
     for estimator, _ in cases:
         fitted = estimator.__getstate__()["state"]["_fitted"]
         assert [key for key in fitted if f"`{key}`" not in page] == []
-
-
-if __name__ == "__main__":  # writes the sample of the current format
-    samples = [(e, X, e.transform(X)) for e, X in fitted_cases(40)]
-    target = ROOT / f"tests/stored/format_{storage.FORMAT_VERSION}.pickle"
-    with target.open("xb") as file:
-        pickle.dump(samples, file, protocol=4)

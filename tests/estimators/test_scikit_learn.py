@@ -20,7 +20,10 @@ MODELS = [KernelRidge(alpha=0.1), SVC(), LinearSVC()]
 CHECKED = [
     RandomWaveletFeatures(),
     RandomWaveletFeatures(affinity="nearest_neighbors"),
+    RandomWaveletFeatures(affinity="precomputed_nearest_neighbors"),
+    RandomWaveletFeatures(affinity="bipartite"),
     RandomWaveletFeatures(5, affinity="nearest_neighbors", normalize="unit"),
+    RandomWaveletFeatures(affinity="nearest_neighbors", metric="cosine"),
 ]
 
 
@@ -39,6 +42,7 @@ def features_of(graph, **options):
 
 
 @pytest.mark.filterwarnings("ignore:The graph is directed or not symmetric")
+@pytest.mark.filterwarnings("ignore:.*they look like similarities")  # RBF as distances
 @estimator_checks.parametrize_with_checks(CHECKED)
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -47,7 +51,7 @@ def test_estimator_checks(estimator, check):
 # These checks mix frames and arrays on purpose, which every transformer warns of.
 @pytest.mark.filterwarnings("ignore:X (does not have valid|has) feature names")
 @pytest.mark.filterwarnings("ignore:The graph is directed or not symmetric")
-@pytest.mark.parametrize("estimator", CHECKED[:2])
+@pytest.mark.parametrize("estimator", CHECKED[:4])
 @pytest.mark.parametrize(
     "name",
     [
@@ -116,11 +120,11 @@ def test_polars_in_and_out(data):
     assert_array_equal(output.to_numpy(), estimator.fit().embedding_[[3, 1]])
 
 
-def test_only_a_precomputed_graph_is_pairwise(data):
-    estimators = [*CHECKED[:2], features_of(data[0]), GraphKernel(data[0])]
+def test_only_precomputed_matrices_are_pairwise(data):
+    estimators = [*CHECKED[:4], features_of(data[0]), GraphKernel(data[0])]
     tags = [get_tags(estimator).input_tags for estimator in estimators]
-    assert [each.pairwise for each in tags] == [True, False, False, False]
-    assert [each.string for each in tags] == [False, False, True, True]
+    assert [each.pairwise for each in tags] == [True, False, True, False, False, False]
+    assert [each.string for each in tags] == [False] * 4 + [True, True]
 
 
 def test_labels_are_text_in_the_html_repr():
@@ -142,6 +146,8 @@ def test_labels_are_text_in_the_html_repr():
         ("tol", 1),
         ("affinity", "rbf"),
         ("n_neighbors", 0),
+        ("metric", "nearness"),
+        ("metric_params", 3),
         ("laplacian", "random_walk"),
         ("regularization", -1),
         ("normalize", True),

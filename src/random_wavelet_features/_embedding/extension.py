@@ -1,48 +1,187 @@
 """The Nystrom extension of an embedding to nodes that it has not seen.
 
 An eigenvector satisfies ``L u = lambda u`` at every node. Solving that equation for a
-new node with edge weights ``w``, which sum to ``d``, gives
+new node with edge weights ``w``, which sum to ``d``, gives an average over a divisor:
 
     normalized:     u = sum(w_j u_j / sqrt((d + tau) (d_j + tau))) / (1 - lambda)
     combinatorial:  u = sum(w_j u_j / (d + tau)) / (1 - lambda / (d + tau))
+
+The quotient is exact for a fitted row, however small the divisor. What a small divisor
+amplifies is the residual of ``u``, and the sampling noise of a row with few edges, so
+the gain falls to zero where the divisor is smaller than those two. Columns that are not
+eigenvectors are first turned into the nearest thing in their span, the Ritz vectors.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
-from .._graph.laplacian import inverse_sqrt, row_sums
-from .._support.types import Array
-from .normalization import squared_row_norms, unit_scale
+from .._blocks.protocol import Backend
+from .._filtering.panels import slices
+from .._graph.laplacian import Laplacian, inverse_sqrt, row_sums
+from .._support.types import FLOAT64, Array
+from .normalization import combine_rows, squared_row_norms, unit_scale
 from .result import Embedding
 
-# Where the divisor is smaller than this, the gain falls to zero instead of diverging.
-_DAMPING = 0.1
+# Above this a divisor is never damped: in a sparse graph, where every row is noisy,
+# the noise is part of the fitted rows too.
+_SAFE_DIVISOR = 0.1
+# Columns gathered at a time, which bounds the memory that measuring them takes.
+_PANEL = 16
+# Entries of new rows worked on at a time.
+_BATCH_ENTRIES = 2**20
 
 
-def extend(embedding: Embedding, rows: Any) -> Array:
-    """Return features for CSR ``rows`` of edge weights to the fitted nodes."""
-    features, frequencies = embedding.features, embedding.frequencies
-    node_factors = embedding.unscale() * embedding.node_scale
-    scale = inverse_sqrt(row_sums(rows) + embedding.regularization)[:, None]
-    neighbors, columns = np.unique(rows.indices, return_inverse=True)
-    weights = sparse.csr_array(
-        (rows.data * node_factors[rows.indices], columns, rows.indptr),
-        shape=(rows.shape[0], len(neighbors)),
+@dataclass(frozen=True)
+class RitzBasis:
+    """Orthonormal Ritz vectors ``U = Z @ forward`` of L, with ``Z = U @ backward``."""
+
+    forward: Array
+    backward: Array
+    values: Array
+    residuals: Array
+    volume: float  # the sum of d + tau
+
+
+class Extension:
+    """Extends one fit. It measures the fit's `RitzBasis` when that is first needed."""
+
+    def __init__(self, adjacency: Any) -> None:
+        self._adjacency = adjacency
+        self._basis: RitzBasis | None = None
+
+    def __call__(
+        self,
+        embedding: Embedding,
+        backend: Backend,
+        edges: Any,
+        anchors: Any = None,
+    ) -> Array:
+        """Return features for CSR ``edges`` to the fitted nodes.
+
+        Each row of the CSR ``anchors`` holds the shares of the result that are taken
+        from fitted nodes as they are, and the extension supplies the rest.
+        """
+        features, unscale = embedding.features, embedding.unscale()
+        new = np.empty((edges.shape[0], features.shape[1]), features.dtype)
+        for batch in slices(len(new), _BATCH_ENTRIES // new.shape[1] + 1):
+            rows = self._solve(embedding, backend, edges[batch], unscale)
+            rows = _normalize(rows, embedding, unscale)
+            if anchors is not None:
+                rows *= 1 - row_sums(anchors[batch])[:, None]
+                rows += combine_rows(anchors[batch], features)
+                if embedding.normalize in ("unit", "cosine"):
+                    rows *= unit_scale(squared_row_norms(rows), 0)[:, None]
+            new[batch] = rows
+        return new
+
+    def _solve(
+        self, embedding: Embedding, backend: Backend, edges: Any, unscale: Array
+    ) -> Array:
+        """Return the rows before ``normalize``."""
+        scale = inverse_sqrt(row_sums(edges) + embedding.regularization)
+        is_normalized = embedding.laplacian == "normalized"
+        # How L's eigenvalues enter each row's divisors.
+        slopes = (np.ones_like(scale) if is_normalized else scale**2)[:, None]
+        values = edges.data * embedding.node_scale[edges.indices]
+        values *= np.repeat(scale if is_normalized else scale**2, np.diff(edges.indptr))
+        parts = (values * unscale[edges.indices], edges.indices, edges.indptr)
+        averages = combine_rows(
+            sparse.csr_array(parts, edges.shape), embedding.features
+        )
+
+        divisors = 1 - slopes * embedding.frequencies
+        is_plain = (np.abs(divisors) >= _SAFE_DIVISOR).all(axis=1)
+        is_plain &= embedding.normalize != "cosine"
+        new = np.divide(averages, divisors, out=averages, where=is_plain[:, None])
+        if is_plain.all():
+            return new
+
+        if self._basis is None:
+            kind, tau = embedding.laplacian, embedding.regularization
+            laplacian = Laplacian(self._adjacency, kind, tau)
+            self._basis = _measure_basis(embedding, laplacian, backend)
+        basis, rest, n_nodes = self._basis, ~is_plain, edges.shape[1]
+        averages = _each_times(averages[rest], basis.forward)
+        divisors = 1 - slopes[rest] * basis.values
+        squares = sparse.csr_array(
+            (values**2, edges.indices, edges.indptr), edges.shape
+        )
+        noise = _sampling_noise(row_sums(squares)[rest], averages, divisors, n_nodes)
+        # A unit vector's entry at this node is about sqrt(d / volume), or sqrt(1 / N).
+        noise *= scale[rest] * np.sqrt(basis.volume) if is_normalized else n_nodes**0.5
+        floor = np.clip(noise, np.finfo(embedding.features.dtype).eps, _SAFE_DIVISOR)
+        residuals = slopes[rest] * basis.residuals
+        gains = divisors / np.maximum(divisors**2 + residuals**2, floor[:, None] ** 2)
+        new[rest] = _each_times(averages * gains, basis.backward)
+        return new
+
+
+def _sampling_noise(
+    squares: Array, averages: Array, divisors: Array, n_nodes: int
+) -> Array:
+    """Return the noise in one of each row's averages.
+
+    ``squares`` is the squared norm of the averaging weights, and ``averages`` their
+    coordinates. What lies outside the strongest directions, at most half of all, is
+    taken to be spread evenly: much for a few edges, and little for a smooth affinity.
+    """
+    count = min(averages.shape[1], n_nodes // 2)
+    strongest = np.argsort(-np.abs(divisors), kind="stable")[:, :count]
+    signal = np.where(np.abs(divisors) > np.finfo(np.float32).eps, averages, 0)
+    explained = np.square(np.take_along_axis(signal, strongest, axis=1)).sum(axis=1)
+    return np.sqrt(np.abs(squares - explained) / (n_nodes - count))
+
+
+def _measure_basis(
+    embedding: Embedding, laplacian: Laplacian, backend: Backend
+) -> RitzBasis:
+    """Do Rayleigh-Ritz on the features, with two products by L for each column."""
+    features, unscale = embedding.features, embedding.unscale()[:, None]
+    # Shifted to where the divisors vanish, so that small residuals keep their digits.
+    shift = 1.0 if laplacian.normalized else laplacian.lower
+    matrix = laplacian.matrix() - shift * sparse.eye_array(laplacian.n_nodes)
+    matrix = matrix / laplacian.upper
+    moments = np.empty((3, features.shape[1], features.shape[1]))
+    for panel in slices(features.shape[1], _PANEL):
+        signals = np.asarray(features[:, panel]) * unscale
+        for power, moment in enumerate(moments):
+            signals = matrix @ signals if power else signals
+            parts = backend.map_rows(_inner_products, features, signals * unscale)
+            moment[:, panel] = np.sum(parts, axis=0)
+
+    gram, projection, energy = moments
+    scale = inverse_sqrt(gram.diagonal())
+    weights, axes = linalg.eigh(scale[:, None] * gram * scale)
+    is_kept = weights > np.finfo(np.float32).eps  # the others repeat these, or are zero
+    whiten = scale[:, None] * axes[:, is_kept] / np.sqrt(weights[is_kept])
+    values, rotation = np.linalg.eigh(whiten.T @ projection @ whiten)
+    forward = whiten @ rotation
+    squares = np.einsum("ij,ij->j", forward, energy @ forward) - values**2
+    roots = np.sqrt(weights[is_kept])[:, None] * axes[:, is_kept].T
+    return RitzBasis(
+        forward,
+        rotation.T @ roots * np.sqrt(gram.diagonal()),
+        shift + laplacian.upper * values,
+        laplacian.upper * np.sqrt(np.maximum(squares, 0)),
+        float((laplacian.degrees + laplacian.regularization).sum()),
     )
-    sums = weights @ np.asarray(features[neighbors])
-    if embedding.laplacian == "normalized":
-        averages, divisors = scale * sums, 1 - frequencies
-    else:
-        averages, divisors = scale**2 * sums, 1 - frequencies * scale**2
-    new = averages * np.sign(divisors) * _damped_inverse(np.abs(divisors))
+
+
+def _inner_products(rows: Array, signals: Array) -> Array:
+    return rows.T.astype(FLOAT64, copy=False) @ signals
+
+
+def _each_times(rows: Array, matrix: Array) -> Array:
+    """Multiply row by row, as the rounding of one product depends on all its rows."""
+    return (np.ascontiguousarray(rows)[:, None, :] @ matrix)[:, 0]
+
+
+def _normalize(rows: Array, embedding: Embedding, unscale: Array) -> Array:
+    if embedding.normalize is None:
+        return rows
     if embedding.normalize == "mean":
-        new /= embedding.unscale()[0]
-    elif embedding.normalize == "unit":
-        new *= unit_scale(squared_row_norms(new), embedding.noise)[:, None]
-    return new
-
-
-def _damped_inverse(values: Array) -> Array:
-    return np.minimum(values, _DAMPING) / _DAMPING / np.maximum(values, _DAMPING)
+        return rows / unscale[0]
+    return rows * unit_scale(squared_row_norms(rows), embedding.noise)[:, None]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._blocks.protocol import Backend
 from .._graph.laplacian import Laplacian
@@ -30,6 +31,9 @@ def row_scale(
     if normalize == "mean":
         return np.full(laplacian.n_nodes, 1 / typical), 0.0
     squares = np.concatenate(backend.map_rows(squared_row_norms, features))
+    if normalize == "cosine":  # a short row is as accurate as a long one
+        has_edges = laplacian.degrees > 0
+        return unit_scale(squares * has_edges, 0.0), 0.0
     eps = max(float(np.finfo(dtype).eps) for dtype in (precision, features.dtype))
     noise = typical * max(_NOISE_ROUNDINGS * eps, _MIN_NOISE)
     least = max(_LEAK_SHARE * weights[-1], ERROR_FLOOR[precision] ** 2 * weights.sum())
@@ -47,3 +51,11 @@ def unit_scale(squares: Array, noise: float) -> Array:
 def squared_row_norms(rows: Array) -> Array:
     """Return each row's squared norm, in float64."""
     return np.einsum("ij,ij->i", rows, rows, dtype=FLOAT64)
+
+
+def combine_rows(weights: Any, features: Any) -> Array:
+    """Return ``weights @ features`` for CSR weights, fetching only the rows needed."""
+    needed, columns = np.unique(weights.indices, return_inverse=True)
+    shape = (weights.shape[0], len(needed))
+    compact = sparse.csr_array((weights.data, columns, weights.indptr), shape)
+    return compact @ np.asarray(features[needed])

@@ -1,6 +1,7 @@
 """The main estimator: it validates, wires and stores."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -12,12 +13,14 @@ from .. import kernels
 from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
 from .._embedding.error import estimate_error
-from .._embedding.extension import extend
+from .._embedding.extension import Extension
 from .._embedding.result import Embedding
 from .._embedding.routes import check_memory
 from .._filtering.polynomials import check_degree
 from .._graph.graph import Graph
 from .._graph.laplacian import Laplacian
+from .._graph.metrics import is_metric_name
+from .._graph.suspicions import negligible_weights
 from .._range.job import Job, Settings
 from .._range.request import Request
 from .._support import parameters, storage
@@ -28,7 +31,7 @@ from .._support.types import Array, RandomState, SpectralFunction
 from . import stored
 from .base import GraphTransformer
 from .cache import embed
-from .ways_in import AFFINITIES, way_in_for
+from .ways_in import AFFINITIES, locate, way_in_for
 
 _DEGREE_PAIR = parameters.Rule(
     "a pair of ints in the range [1, inf)",
@@ -42,6 +45,8 @@ _MEMORY = parameters.Rule(
     "a path, an object with a 'cache' method",
     lambda value: isinstance(value, str | os.PathLike) or hasattr(value, "cache"),
 )
+_METRIC = parameters.Rule("a metric of sklearn's NearestNeighbors", is_metric_name)
+_DICT = parameters.Rule("a dict", lambda value: isinstance(value, dict))
 
 
 @storage.public
@@ -52,8 +57,8 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
     ``Z @ Z.T`` is close to the best rank-K approximation of ``h(L)``. Columns come in
     decreasing order of weight, each with its largest entry positive.
 
-    There are three ways in. By default ``X`` is a graph. With ``graph=``, it holds
-    node labels. With ``affinity="nearest_neighbors"``, it holds points.
+    By default ``X`` is a graph. With ``graph=``, it holds node labels. ``affinity``
+    makes it points, distances, or a table of samples and features.
 
     Parameters
     ----------
@@ -74,19 +79,38 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         The relative kernel error that "auto" aims for.
     graph : Graph, or anything that Graph accepts, optional
         The graph to embed, whatever nodes ``X`` names. `clone` shares it.
-    affinity : {"precomputed", "nearest_neighbors"}, default="precomputed"
-        Whether ``X`` is a graph or points. Two points get an edge of weight 1 when
-        either is among the other's nearest.
+    affinity : str, default="precomputed"
+        What ``X`` is.
+
+        - "precomputed": a graph.
+        - "nearest_neighbors": points. Two get an edge of weight 1 when either is among
+          the other's nearest. Equal points are one node, and of tied points the
+          earlier is the nearer.
+        - "precomputed_nearest_neighbors": the same from distances between samples,
+          dense, or sparse as `sklearn.neighbors.KNeighborsTransformer` gives them.
+        - "bipartite": non-negative weights of edges between samples and features, such
+          as documents and words. Samples are labelled ``("source", label)`` and
+          features ``("target", label)``, by a frame's axes or else by position.
     n_neighbors : int, default=10
-        Neighbours of each point, cut to the number of other points.
+        Neighbours of each point, cut to the number of other points, or of those that a
+        sparse row of distances holds.
+    metric : str or callable, default="euclidean"
+        For "nearest_neighbors", any metric of `sklearn.neighbors.NearestNeighbors`.
+        Under "cosine" a row of zeros is isolated, and non-negative rows are joined
+        only if they have a column in common.
+    metric_params : dict, optional
+        Its arguments, such as ``{"p": 3}`` for "minkowski".
     laplacian : {"normalized", "combinatorial"}, default="normalized"
         Which Laplacian.
     regularization : float, default=0.0
         Added to every degree. Try 1 on a graph with many small components.
-    normalize : {"mean", "unit"}, optional
-        Scale the rows to a mean squared norm of 1, or each to norm 1. Raw rows are so
-        short that a regularised linear model barely learns, so use "unit" before one.
-        It leaves at zero the rows that are only noise.
+    normalize : {"mean", "unit", "cosine"}, optional
+        Raw rows are so short that a regularised linear model barely learns. "mean"
+        scales them to a mean squared norm of 1, and "unit" each to norm 1, leaving at
+        zero those that are only noise. "cosine" approximates the kernel with a unit
+        diagonal, ``h(L)_ij / sqrt(h(L)_ii h(L)_jj)``, in which every node counts the
+        same, and then scales the rows to norm 1. ``sigma="auto"`` and the errors then
+        refer to that kernel.
     method : {"adaptive", "paper"}, default="adaptive"
         "paper" is the published algorithm. It returns K + r columns, has no
         convergence test, and can be far from the best rank K.
@@ -113,7 +137,8 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
     Attributes
     ----------
     embedding_ : ndarray of shape (n_nodes, n_components_)
-        The features of every node, after ``normalize``.
+        The features of every node or point, after ``normalize``. With "bipartite",
+        the samples and then the features.
     nodes_ : ndarray of shape (n_nodes,)
         The label of each row.
     n_components_ : int
@@ -157,6 +182,9 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         "sigma": parameters.real(-np.inf) | parameters.AUTO,
         "affinity": parameters.one_of(*AFFINITIES),
         "n_neighbors": parameters.integer(1),
+        "metric": _METRIC | parameters.CALLABLE,
+        "metric_params": _DICT | parameters.NONE,
+        "normalize": parameters.one_of("mean", "unit", "cosine") | parameters.NONE,
         "method": parameters.one_of("adaptive", "paper"),
         "n_oversamples": parameters.integer(0) | parameters.AUTO,
         "degree": _DEGREE_PAIR | parameters.AUTO,
@@ -174,6 +202,8 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         graph: Any = None,
         affinity: str = "precomputed",
         n_neighbors: int = 10,
+        metric: str | Callable[..., float] = "euclidean",
+        metric_params: dict[str, Any] | None = None,
         laplacian: str = "normalized",
         regularization: float = 0.0,
         normalize: str | None = None,
@@ -194,6 +224,8 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         self.graph = graph
         self.affinity = affinity
         self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.metric_params = metric_params
         self.laplacian = laplacian
         self.regularization = regularization
         self.normalize = normalize
@@ -211,10 +243,10 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
 
         Parameters
         ----------
-        X : graph, labels or points
+        X : graph, labels or matrix
             By default a graph in any form that `Graph` accepts. With ``graph=``, node
-            labels, 1-D or in one column, or None for all. With
-            ``affinity="nearest_neighbors"``, points of shape (n_points, n_dimensions).
+            labels, 1-D or in one column, or None for all. With another ``affinity``, a
+            dense or sparse matrix with one row for each sample.
         y : ignored
             Present for pipelines.
 
@@ -232,7 +264,7 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
 
         Parameters
         ----------
-        X : graph, labels or points
+        X : graph, labels or matrix
             As for `fit`.
         y : ignored
             Present for pipelines.
@@ -240,7 +272,8 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         Returns
         -------
         ndarray of shape (n_samples, n_components_)
-            One row for each node, label or point.
+            One row for each node, label or sample. As a pandas frame, the rows of a
+            graph are indexed by its labels.
         """
         with self._refitting() as draft:
             rows = draft._fit_in_place(X)
@@ -250,15 +283,17 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
     def transform(self, X: Any) -> Any:
         """Return the features of fitted or new nodes.
 
-        A row of weights or a point that equals a fitted one gets that node's features;
-        where several fitted nodes have the same, the first's. Any other gets the
-        Nystrom extension. No row depends on the others in the call.
+        A sample that equals a fitted one gets that node's features; where several
+        fitted nodes have the same edges, the first's. Any other gets the Nystrom
+        extension. No row depends on the others in the call.
 
         Parameters
         ----------
-        X : matrix, graph, labels or points
+        X : matrix, graph, labels or list of dicts
             By default edge weights of shape (n_samples, n_nodes) to the fitted nodes,
-            or the fitted graph again. Otherwise labels or points, as for `fit`.
+            or the fitted graph again. With "precomputed_nearest_neighbors", distances
+            to the fitted samples. Otherwise as for `fit`. Unless the samples are points
+            or distances, new nodes may also be given as ``{fitted neighbour: weight}``.
 
         Returns
         -------
@@ -266,13 +301,15 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
             One row for each sample.
         """
         self._check_fitted()
-        matches, new_rows = self._way_in.locate(self, X)
-        if (matches >= 0).all():
-            return self._for_output(self.embedding_[matches])
-        features = np.empty((len(matches), self.n_components_), self.embedding_.dtype)
-        features[matches >= 0] = self.embedding_[matches[matches >= 0]]
-        features[matches < 0] = extend(self._embedding, new_rows)
-        return self._for_output(self._backend().adopt(features))
+        nodes, edges, anchors = locate(self._way_in, self, X)
+        embedding, backend, is_new = self._embedding, self._backend(), nodes < 0
+        if not is_new.any():
+            return self._for_output(embedding.features[nodes])
+        features = np.empty((len(nodes), self.n_components_), self.embedding_.dtype)
+        features[~is_new] = embedding.features[nodes[~is_new]]
+        with serial_blas():
+            features[is_new] = self._extension(embedding, backend, edges, anchors)
+        return self._for_output(backend.adopt(features))
 
     def estimate_error(self) -> float:
         """Measure how far the embedding is from the kernel.
@@ -298,13 +335,16 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         if self.dtype is not None and self._rules["dtype"].accepts(self.dtype):
             tags.transformer_tags.preserves_dtype = [np.dtype(self.dtype).name]
         way_in_for(self).set_tags(tags)
+        if self.affinity == "nearest_neighbors" and self.metric == "nan_euclidean":
+            tags.input_tags.allow_nan = True
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
         return storage.pack(stored.to_plain(self.__dict__))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(stored.from_plain(storage.unpack(state, type(self))))
+        state = storage.unpack(state, type(self), stored.MIGRATIONS)
+        self.__dict__.update(stored.from_plain(state))
 
     @property
     def _n_features_out(self) -> int:
@@ -317,7 +357,7 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
     @property
     def _embedding(self) -> Embedding:
         """The fit's result. Later calls read it, as set_params changes parameters."""
-        return replace(self._result, features=self.embedding_)
+        return replace(self._result, features=self._way_in.to_nodes(self.embedding_))
 
     def _backend(self) -> Backend:
         return LocalBackend(thread_count(self.n_jobs))
@@ -350,14 +390,19 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         dtype = np.dtype(graph.adjacency.dtype if self.dtype is None else self.dtype)
         wanted = self.kernel, self.sigma, self.order, self.n_components, self.tol
         request = Request.from_parameters(laplacian, *wanted, dtype)
+        if negligible := negligible_weights(graph, request.rank):
+            warn(negligible)
         with serial_blas(), Progress(self.verbose) as progress:
             job = Job(laplacian, request, settings, backend, progress)
             result = embed(job, graph, self._cache(), self.random_state is not None)
         for message, category in result.warnings:
-            warn(message, category)
+            if not negligible:  # else their advice cannot help
+                warn(message, category)
 
         self._result = replace(result, features=None)
-        self.embedding_, self.nodes_ = result.features, graph.nodes
+        self._extension = Extension(graph.adjacency)
+        self.embedding_ = self._way_in.to_rows(result.features)
+        self.nodes_ = self._way_in.graph_of_rows.nodes
         self.n_components_: int = result.features.shape[1]
         self.kernel_, self.sigma_ = result.kernel, getattr(result.kernel, "sigma", None)
         self.cutoff_, self.spectrum_ = result.cutoff, result.spectrum
@@ -377,7 +422,13 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         if self.graph is not None and self.affinity != "precomputed":
             raise parameters.InvalidParameterError(
                 f"The 'affinity' parameter of {name} must be 'precomputed' when "
-                "'graph' is given: X holds either node labels or points, not both."
+                "'graph' is given: X holds node labels then, and nothing else."
+            )
+        if self.normalize == "cosine" and self.method == "paper":
+            raise parameters.InvalidParameterError(
+                f"The 'normalize' parameter of {name} cannot be 'cosine' with "
+                "method='paper', which approximates h(L) itself. Use the default "
+                "method, or normalize='unit' to scale the paper's rows afterwards."
             )
         degree = None
         if not isinstance(self.degree, str):

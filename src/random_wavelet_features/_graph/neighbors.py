@@ -1,35 +1,45 @@
-"""Nearest-neighbour edges between points."""
+"""From lists of nearest points to edges, for fitted points and for new ones."""
 
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
-from .._support.threads import serial_blas
+from .._support.types import Array, DType
 from .graph import Graph
-from .matrices import read_rows
+from .nearest import Nearest
+from .weights import from_pairs
+
+# A fitted point that would choose a new one is looked for among this many times the
+# neighbours. That finds nearly all, with no search from every fitted point.
+REVERSE_REACH = 3
 
 
-def neighbor_graph(points: Any, n_neighbors: int, n_threads: int) -> Graph:
-    """Join two points by a unit edge when either is among the other's nearest."""
-    n_points = points.shape[0]
-    if n_points == 1:
-        return Graph(sparse.csr_array((1, 1), dtype=points.dtype))
-    edges = _search(points, None, min(n_neighbors, n_points - 1), n_threads)
-    return Graph._from_matrix(edges, None, "conflicts")
+def neighbor_graph(nearest: Nearest, dtype: DType) -> Graph:
+    """Join two points by a unit edge when either is in the other's list."""
+    sources, targets, _ = nearest.pairs()
+    weights = np.ones(len(sources), dtype)
+    edges = from_pairs(sources, targets, weights, len(nearest.indices))
+    return Graph._from_matrix(sparse.csr_array(edges.maximum(edges.T)), None, "any")
 
 
-def neighbor_rows(points: Any, queries: Any, n_neighbors: int, n_threads: int) -> Any:
-    """Return unit edges from each query to its nearest points."""
-    return _search(points, queries, min(n_neighbors, points.shape[0]), n_threads)
+def list_radii(nearest: Nearest) -> Array:
+    """Return the distance within which each point would choose a newcomer."""
+    return nearest.distances.max(axis=1, initial=0)
 
 
-def _search(points: Any, queries: Any, n_neighbors: int, n_threads: int) -> Any:
-    # Imported here because it would add a large part to this library's import time.
-    from sklearn.neighbors import NearestNeighbors
+def neighbor_rows(nearest: Nearest, n_neighbors: int, radii: Array) -> Any:
+    """Return the edges that each new point would have had, had it been fitted last."""
+    is_edge = nearest.distances < radii[nearest.indices]
+    is_edge[:, :n_neighbors] = True
+    rows, columns, _ = nearest.pairs(is_edge)
+    shape = (len(is_edge), len(radii))
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)
 
-    if queries is not None and sparse.issparse(queries) and not sparse.issparse(points):
-        queries = queries.toarray()
-    index = NearestNeighbors(n_neighbors=n_neighbors, n_jobs=n_threads).fit(points)
-    with serial_blas():  # the search sets a limit of its own, which is not thread-safe
-        edges = index.kneighbors_graph(queries)
-    return read_rows(edges.astype(points.dtype))
+
+def closeness(nearest: Nearest) -> Array:
+    """Return 1 at a fitted point, falling to 0 where two of them are equally near."""
+    first, second = nearest.distances[:, :2].T
+    is_apart = (first > 0) & np.isfinite(first)
+    ratios = np.divide(first, second, out=np.sign(first), where=is_apart)
+    return 1 - ratios**2

@@ -3,12 +3,12 @@
 ``docs/saving.md`` lists the state of each class.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from .version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _T = TypeVar("_T")
 
@@ -28,8 +28,16 @@ def pack(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def unpack(stored: dict[str, Any], owner: Callable[..., object]) -> dict[str, Any]:
-    """Return the state inside ``stored``, refusing a format from the future."""
+def unpack(
+    stored: dict[str, Any],
+    owner: Callable[..., object],
+    migrations: Mapping[int, Callable[[Any], dict[str, Any]]] | None = None,
+) -> dict[str, Any]:
+    """Return the state inside ``stored``, refusing a format from the future.
+
+    ``migrations[v]`` turns the state of format ``v`` into that of the next. A class
+    whose state did not change has none.
+    """
     if stored["format_version"] > FORMAT_VERSION:
         raise ValueError(
             f"This {owner.__name__} was saved in format version "
@@ -37,7 +45,10 @@ def unpack(stored: dict[str, Any], owner: Callable[..., object]) -> dict[str, An
             f"{stored.get('library_version')}, but the installed {__version__} reads "
             f"format versions up to {FORMAT_VERSION}. Upgrade the library to open it."
         )
-    return dict(stored["state"])
+    state = dict(stored["state"])
+    for version in range(stored["format_version"], FORMAT_VERSION):
+        state = (migrations or {}).get(version, dict)(state)
+    return state
 
 
 class Stored:

@@ -2,12 +2,20 @@
 
 from typing import Any
 
+from .bipartite import Bipartite
+from .distances import Distances
+from .edges import holds_edges, locate_by_edges
 from .labels import Labels
 from .points import Points
-from .protocol import WayIn
+from .protocol import Located, WayIn
 from .weights import Weights
 
-AFFINITIES: dict[str, Any] = {"precomputed": Weights, "nearest_neighbors": Points}
+AFFINITIES: dict[str, Any] = {
+    "precomputed": Weights,
+    "nearest_neighbors": Points,
+    "precomputed_nearest_neighbors": Distances,
+    "bipartite": Bipartite,
+}
 BY_MODE: dict[str, Any] = {way.mode: way for way in (Labels, *AFFINITIES.values())}
 
 
@@ -15,4 +23,13 @@ def way_in_for(estimator: Any) -> type[WayIn]:
     """Return the way in that the parameters choose. Tags ask before any check."""
     if estimator.graph is not None:
         return Labels
-    return AFFINITIES.get(str(estimator.affinity), Points)
+    way_in = AFFINITIES.get(str(estimator.affinity), Points)
+    is_measured = way_in is Points and str(estimator.metric) == "precomputed"
+    return Distances if is_measured else way_in
+
+
+def locate(way_in: WayIn, estimator: Any, X: Any) -> Located:
+    """Read ``X`` at ``transform``: as the way in does, or as new nodes' edges."""
+    if way_in.takes_edges and holds_edges(X):
+        return locate_by_edges(X, way_in.graph)
+    return way_in.locate(estimator, X)

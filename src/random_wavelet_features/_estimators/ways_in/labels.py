@@ -8,7 +8,7 @@ from ..._graph.frames import collect, is_frame
 from ..._graph.graph import Graph, as_graph
 from ..._graph.queries import read_labels
 from ..._support.types import Array
-from .protocol import CheckSize, WayIn
+from .protocol import CheckSize, Located, WayIn
 
 
 class Labels(WayIn):
@@ -24,8 +24,8 @@ class Labels(WayIn):
         rows = None if X is None else label_rows(estimator, X, graph, reset=True)
         return cls(graph), rows
 
-    def locate(self, estimator: Any, X: Any) -> tuple[Array, Any]:
-        return label_rows(estimator, X, self.graph, reset=False), None
+    def locate(self, estimator: Any, X: Any) -> Located:
+        return Located(label_rows(estimator, X, self.graph, reset=False))
 
     @staticmethod
     def set_tags(tags: Any) -> None:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 from ..._graph.graph import Graph
 from ..._graph.libraries import is_graph_object
@@ -13,6 +13,14 @@ from ..._support.types import Array
 CheckSize: TypeAlias = Callable[[int, Any], None]
 
 
+class Located(NamedTuple):
+    """Where the samples of ``X`` are in the fitted graph."""
+
+    nodes: Array  # each sample's fitted node, or -1 for a new one
+    edges: Any = None  # for each new one, a CSR row of weights to the fitted nodes
+    anchors: Any = None  # and one of the shares that it copies from their features
+
+
 @dataclass(frozen=True)
 class WayIn(ABC):
     """One meaning of ``X``. Its fields are plain values, stored beside ``mode``."""
@@ -20,6 +28,7 @@ class WayIn(ABC):
     graph: Graph
 
     mode: ClassVar[str]
+    takes_edges: ClassVar[bool] = True  # whether new nodes may come as dictionaries
 
     @classmethod
     @abstractmethod
@@ -29,8 +38,21 @@ class WayIn(ABC):
         """Read ``X`` at ``fit``; also return the rows that it names, None for all."""
 
     @abstractmethod
-    def locate(self, estimator: Any, X: Any) -> tuple[Array, Any]:
-        """Return each sample's fitted node or -1, and the edges of those with none."""
+    def locate(self, estimator: Any, X: Any) -> Located:
+        """Read ``X`` at ``transform``."""
+
+    @property
+    def graph_of_rows(self) -> Graph:
+        """The graph with one node for each row of ``embedding_``."""
+        return self.graph
+
+    def to_rows(self, features: Any) -> Any:
+        """Return ``embedding_``, given the features of the nodes of ``graph``."""
+        return features
+
+    def to_nodes(self, rows: Any) -> Any:
+        """Invert `to_rows`."""
+        return rows
 
     @staticmethod
     @abstractmethod
@@ -41,3 +63,12 @@ class WayIn(ABC):
 def is_whole_graph(X: Any) -> bool:
     """Tell a graph object from a matrix."""
     return isinstance(X, Graph) or is_graph_object(X)
+
+
+def refuse_graph(estimator: Any, X: Any, holds: str) -> None:
+    """Raise if ``X`` is a graph where the ``affinity`` expects something else."""
+    if is_whole_graph(X):
+        raise TypeError(
+            f'With affinity="{estimator.affinity}", X holds {holds}, but this is a '
+            'graph. Use affinity="precomputed".'
+        )

@@ -13,9 +13,10 @@ from ..._graph.graph import Graph, as_graph, csr_parts, square_csr
 from ..._graph.labels import label_array
 from ..._graph.matrices import move_columns, read_rows, read_square
 from ..._graph.rows import find_equal_rows
-from ..._support.messages import show_all
+from ..._graph.suspicions import distances_as_weights
+from ..._support.messages import show_all, warn
 from ..._support.types import Array
-from .protocol import CheckSize, WayIn, is_whole_graph
+from .protocol import CheckSize, Located, WayIn, is_whole_graph
 
 
 @dataclass(frozen=True)
@@ -39,22 +40,24 @@ class Weights(WayIn):
         matrix, labels = read_square(X)
         graph = Graph._from_matrix(matrix, labels, "any")
         _check_features(estimator, X, graph.n_nodes, reset=True)
+        if suspicion := distances_as_weights(graph.adjacency):
+            warn(suspicion)
         given = None if graph._adjacency is matrix else csr_parts(matrix)
         names = column_names(X) if is_frame(X) else []
         by_label = not names or (match_columns(names, graph.nodes) >= 0).all()
         return cls(graph, given, bool(by_label)), None
 
-    def locate(self, estimator: Any, X: Any) -> tuple[Array, Any]:
+    def locate(self, estimator: Any, X: Any) -> Located:
         """Match rows of weights, or the fitted graph in another order."""
         X = collect(X)
         if is_whole_graph(X) or _is_whole_cross_table(X, self.graph):
-            return _rows_of_same_graph(as_graph(X), self.graph), None
+            return Located(_rows_of_same_graph(as_graph(X), self.graph))
         rows = _read_weights(estimator, X, self.graph, self.by_label)
         matches = find_equal_rows(rows, self.graph.adjacency)
         if self.given_rows is not None:
             as_given = find_equal_rows(rows, square_csr(self.given_rows))
             matches = np.where(as_given >= 0, as_given, matches)
-        return matches, rows[matches < 0]
+        return Located(matches, rows[matches < 0])
 
     @staticmethod
     def set_tags(tags: Any) -> None:

@@ -1,0 +1,53 @@
+"""A fitted estimator of each kind. As a script, it writes the current sample."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+import families
+from random_wavelet_features import Graph, GraphKernel, RandomWaveletFeatures
+from random_wavelet_features._support.storage import FORMAT_VERSION
+
+
+def fitted_cases(n_nodes):
+    """Return each estimator with an input for its transform; `GraphKernel` is last."""
+    mesh = families.make("mesh", n_nodes)
+    graph = Graph(mesh, nodes=[f"n{i}" for i in range(n_nodes)])
+    points = np.random.default_rng(0).random((n_nodes, 2))
+    new_points = np.vstack([points[:2], points[:2] + 0.01])
+    with_copies = np.vstack([points, points[:3]])
+    table = mesh[:, ::2].toarray()
+
+    def features(affinity="precomputed", normalize="unit", **options):
+        return RandomWaveletFeatures(
+            6, affinity=affinity, normalize=normalize, random_state=0, **options
+        )
+
+    cases = [
+        (features(), mesh, np.eye(3, n_nodes)),
+        (features(graph=graph, kernel="matern"), None, ["n3"]),
+        (features("nearest_neighbors"), points, new_points),
+        (features("nearest_neighbors"), sparse.csr_array(points), new_points),
+        (
+            features("nearest_neighbors", metric="minkowski", metric_params={"p": 3}),
+            with_copies,
+            new_points,
+        ),
+        (
+            features("precomputed_nearest_neighbors"),
+            cdist(with_copies, with_copies),
+            cdist(new_points, with_copies),
+        ),
+        (features("bipartite"), table, np.vstack([table[:2], table[:2] + table[2:4]])),
+        (GraphKernel(graph, normalize="unit"), ["n1", "n2"], ["n2", "n7"]),
+    ]
+    return [(estimator.fit(X), new) for estimator, X, new in cases]
+
+
+if __name__ == "__main__":
+    samples = [(each, X, each.transform(X)) for each, X in fitted_cases(40)]
+    target = Path(__file__).parent / f"stored/format_{FORMAT_VERSION}.pickle"
+    target.write_bytes(pickle.dumps(samples, protocol=4))
