@@ -31,6 +31,7 @@ from .._support.types import Array, RandomState, SpectralFunction
 from . import stored
 from .base import GraphTransformer
 from .cache import embed
+from .similarity import SimilarityMixin
 from .ways_in import AFFINITIES, locate, way_in_for
 
 _DEGREE_PAIR = parameters.Rule(
@@ -50,7 +51,9 @@ _DICT = parameters.Rule("a dict", lambda value: isinstance(value, dict))
 
 
 @storage.public
-class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
+class RandomWaveletFeatures(
+    SimilarityMixin, ClassNamePrefixFeaturesOutMixin, GraphTransformer
+):
     """Node features whose dot products approximate a graph kernel ``h(L)``.
 
     With ``normalize=None``, ``Z = fit_transform(graph)`` has one row for each node and
@@ -437,7 +440,3 @@ class RandomWaveletFeatures(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         extra = None if isinstance(self.n_oversamples, str) else int(self.n_oversamples)
         seed = parameters.draw_seed(self.random_state)
         return Settings(self.method, extra, degree, self.normalize, seed)
-
-    def _similarities(self, row: int) -> Array:
-        """Return one node's dot product with every node."""
-        return np.asarray(self.embedding_ @ np.asarray(self.embedding_[row]))
