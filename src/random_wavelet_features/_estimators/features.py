@@ -31,6 +31,7 @@ from .._support.types import Array, RandomState, SpectralFunction
 from . import stored
 from .base import GraphTransformer
 from .cache import embed
+from .output import index_by_label
 from .similarity import SimilarityMixin
 from .ways_in import AFFINITIES, locate, way_in_for
 
@@ -51,6 +52,7 @@ _DICT = parameters.Rule("a dict", lambda value: isinstance(value, dict))
 
 
 @storage.public
+@index_by_label
 class RandomWaveletFeatures(
     SimilarityMixin, ClassNamePrefixFeaturesOutMixin, GraphTransformer
 ):

@@ -1,0 +1,47 @@
+"""What scikit-learn's ``set_output`` wrappers leave undone for a graph."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._graph.graph import as_graph
+from .ways_in.protocol import is_whole_graph
+
+_Class = TypeVar("_Class", bound=type)
+
+
+def index_by_label(cls: _Class) -> _Class:
+    """Let ``X`` be left out of ``fit_transform``, and index a graph's rows by label.
+
+    scikit-learn wraps both methods as the class is made. Its wrappers require ``X``,
+    and know only the index of a frame, so these go around them.
+    """
+    fit_transform, transform = (vars(cls)[n] for n in ("fit_transform", "transform"))
+
+    @wraps(fit_transform)
+    def labelled_fit_transform(
+        self: Any, X: Any = None, *args: Any, **kwargs: Any
+    ) -> Any:
+        output = fit_transform(self, X, *args, **kwargs)
+        is_whole = X is None or is_whole_graph(X)
+        return _indexed(output, lambda: self.nodes_) if is_whole else output
+
+    @wraps(transform)
+    def labelled_transform(self: Any, X: Any) -> Any:
+        output = transform(self, X)
+        is_whole = is_whole_graph(X)
+        return _indexed(output, lambda: as_graph(X).nodes) if is_whole else output
+
+    cls.fit_transform = labelled_fit_transform  # type: ignore[attr-defined]
+    cls.transform = labelled_transform  # type: ignore[attr-defined]
+    return cls
+
+
+def _indexed(output: Any, get_labels: Callable[[], Any]) -> Any:
+    if hasattr(output, "iloc"):
+        labels = get_labels()
+        if not np.array_equal(labels, np.arange(len(labels))):
+            output.index = labels.copy()
+    return output
