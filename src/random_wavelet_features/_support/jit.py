@@ -81,6 +81,12 @@ def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _R
     return call
 
 
+@cache
+def on_demand(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a plain Python function `compiled`; small inputs can do without numba."""
+    return compiled(function)
+
+
 def _digest(module: ModuleType) -> str:
     with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
         text = "\n".join(_ingredients(module, set()))
