@@ -10,7 +10,7 @@ from ._estimators.graph_kernel import GraphKernel
 from ._filtering.linear_operator import graph_filter
 from ._graph.graph import Graph
 from ._spectrum.density import SpectralDensity
-from ._spectrum.survey import spectral_density
+from ._spectrum.public import spectral_density
 from ._support.version import __version__
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ def lay_out(family, dtype):
     adjacency = Graph(families.make(family, 2100)).adjacency
     operator = LaplacianOperator(Laplacian(adjacency, "normalized", 0.0))
     assert operator.is_compiled
-    return operator._layout(dtype)
+    return operator.layout(dtype)
 
 
 def panels(dtype):

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._filtering.operator import LaplacianOperator, Operator
+from .._filtering.operator import Operator
 from .._filtering.panels import (
     CACHE_LINE,
     PANELS_PER_THREAD,
@@ -16,7 +16,7 @@ from .._filtering.panels import (
     slices,
 )
 from .._filtering.polynomials import Polynomial
-from .._support.memory import require_memory
+from .._support.memory import has_room, require_memory
 from .._support.progress import Progress
 from .._support.threads import map_tasks, stop_if_cancelled
 from .._support.types import FLOAT64, Array, DType
@@ -92,15 +92,9 @@ class LocalBlock:
         return self._sum_over_rows(add, 1)[0]
 
     def gram_and_projection(self) -> tuple[Array, Array]:
-        operator, panels = self.operator, self._panels
-        if not isinstance(operator, LaplacianOperator):  # no product by rows
-            whole = np.stack([operator.multiply(panel) for panel in panels])
 
         def add(span: slice, totals: Array) -> None:
-            if isinstance(operator, LaplacianOperator):
-                rows, products = operator.rows_and_products(panels, span)
-            else:
-                rows, products = (_rows(y, span, FLOAT64) for y in (panels, whole))
+            rows, products = self.operator.rows_and_products(self._panels, span)
             totals[0] += rows.T @ rows
             totals[1] += rows.T @ products
 
@@ -122,8 +116,7 @@ class LocalBlock:
 
     def export(self, right: Array, dtype: DType) -> Array:
         operator, panels = self.operator, self._panels
-        if isinstance(operator, LaplacianOperator):
-            operator.release()
+        operator.release()
         right = right.astype(panels.dtype)
         features = np.empty((operator.n_nodes, right.shape[1]), dtype)
 
@@ -202,6 +195,9 @@ class LocalBackend:
             f"Embedding {n_nodes:,} nodes at rank {rank:,}",
             LOWER_MEMORY,
         )
+
+    def has_room(self, n_bytes: float) -> bool:
+        return has_room(n_bytes)
 
     def draw(
         self, operator: Operator, width: int, dtype: DType, seed: int

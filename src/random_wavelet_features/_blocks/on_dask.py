@@ -5,6 +5,7 @@ piece descends from the seed and from a copy of the graph that the scheduler hol
 Dask can compute again whatever a lost worker took with it.
 """
 
+import math
 import pickle
 import uuid
 from collections.abc import Callable
@@ -33,7 +34,12 @@ from .._support.cluster import (
     current_worker,
     is_lost,
 )
-from .._support.memory import InsufficientMemoryError, format_bytes, require_memory
+from .._support.memory import (
+    InsufficientMemoryError,
+    format_bytes,
+    has_room,
+    require_memory,
+)
 from .._support.progress import Progress
 from .._support.threads import serial_blas
 from .._support.types import FLOAT64, Array, DType
@@ -227,6 +233,12 @@ class DaskBackend:
                     f"memory limit is {format_bytes(limit)}. Use workers with more "
                     "memory or fewer threads."
                 )
+
+    def has_room(self, n_bytes: float) -> bool:
+        """Leave half of each worker's memory to its part of the block."""
+        workers = self._runner.workers().values() if self._runner.client else ()
+        limits = (worker["memory_limit"] or math.inf for worker in workers)
+        return has_room(n_bytes) and all(2 * n_bytes <= limit for limit in limits)
 
     def draw(
         self, operator: Operator, width: int, dtype: DType, seed: int

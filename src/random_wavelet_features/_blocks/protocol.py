@@ -22,7 +22,7 @@ class Block(Protocol):
         """Return ``Y.T @ Y``, in float64."""
 
     def gram_and_projection(self) -> tuple[Array, Array]:
-        """Return ``Y.T @ Y`` and ``Y.T @ (L @ Y)``, in float64."""
+        """Return ``Y.T @ Y`` and ``Y.T @ L @ Y / operator.unit``, in float64."""
 
     def multiply(self, right: Array) -> Self:
         """Return ``Y @ right``, for a square ``right``."""
@@ -43,6 +43,9 @@ class Backend(Protocol):
         self, n_nodes: int, width: int, work: DType, rank: int, dtype: DType
     ) -> None:
         """Refuse a block and features that would not fit."""
+
+    def has_room(self, n_bytes: float) -> bool:
+        """Tell whether every process that filters can hold so much more."""
 
     def draw(self, operator: Operator, width: int, dtype: DType, seed: int) -> Block:
         """Return ``width`` Gaussian signals."""

@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 from .._blocks.protocol import Backend
-from .._filtering.functions import heights, sample
+from .._filtering.costs import Costs
+from .._filtering.functions import heights
 from .._filtering.operator import LaplacianOperator, Operator
 from .._filtering.panels import gaussian_panel, new_panel
 from .._filtering.polynomials import (
     MAX_DEGREE,
     ChebyshevSeries,
-    chebyshev_series,
     jackson_factors,
 )
-from .._filtering.resolvent import MAX_FILL, ResolventOperator, fill_bound
+from .._filtering.series import cheapest_series
 from .._graph.laplacian import Laplacian
 from .._support.messages import warn
 from .._support.types import FLOAT64, Array, SpectralFunction
@@ -27,13 +27,13 @@ _SERIES_SHARE = 0.01
 # The finest series asked for; and a coarse one, to try when h has a kink.
 _FINEST_SERIES = 1e-13
 _COARSE_SERIES = 1e-5
-# Above this degree the resolvent is tried; an h with a jump is smoothed to it.
-_HIGH_DEGREE = 3000
-_N_SHIFTS = 5
-# A sparse solve costs about as much as this many products.
-_SOLVE_COST = 20
-_MAX_LANCZOS_STEPS = 40
-_SETTLED = 2e-3
+# An h with a jump is smoothed to this degree.
+_SMOOTHED_DEGREE = 3000
+_MIN_STEPS, _USUAL_STEPS, _MAX_STEPS = 3, 4, 40
+# The steps that would follow one that gains so little gain less than it, together.
+_SETTLED = 0.015
+# A direction this much weaker than the norm, squared, is the rounding of a Gram matrix.
+_EXHAUSTED = 1e-14
 
 
 def estimate_error(
@@ -42,7 +42,10 @@ def estimate_error(
     """Return the relative spectral error of the features before ``normalize``."""
     kernel, features, seed = embedding.kernel, embedding.features, embedding.seed
     lower, first = embedding.spectrum_start, embedding.first_eigenvalue
-    plain = LaplacianOperator(laplacian)
+    costs, size = (
+        Costs(LaplacianOperator(laplacian), backend.has_room),
+        laplacian.n_nodes,
+    )
     # In units of h(lower), so that squares neither underflow nor overflow.
     unit = float(heights(kernel, np.array([lower]))[0])
     factors = embedding.unscale()[:, None] / math.sqrt(unit)
@@ -61,8 +64,8 @@ def estimate_error(
 
     tol = max(_SERIES_SHARE * embedding.truncation_error, _FINEST_SERIES)
     while True:
-        operator, series = _expand(h, plain, lower, tol)
-        error = _spectral_norm(partial(residual, operator, series), plain.n_nodes, seed)
+        operator, series = _expand(h, costs, lower, tol)
+        error = _spectral_norm(partial(residual, operator, series), size, seed)
         needed = max(_SERIES_SHARE * error, _FINEST_SERIES)
         if series.error <= 2 * needed or series.error > 2 * tol:
             break
@@ -76,7 +79,7 @@ def estimate_error(
     if first is not None:
         return error / float(h(np.array([first]))[0])
     return error / _spectral_norm(
-        partial(backend.filter, operator, series.polynomial()), plain.n_nodes, seed
+        partial(backend.filter, operator, series.polynomial()), size, seed
     )
 
 
@@ -89,53 +92,46 @@ def _combinations(coefficients: Array, rows: Array) -> Array:
 
 
 def _expand(
-    h: SpectralFunction, plain: LaplacianOperator, lower: float, tol: float
+    h: SpectralFunction, costs: Costs, lower: float, tol: float
 ) -> tuple[Operator, ChebyshevSeries]:
     """Return the cheapest operator and series for ``h``; smooth it if there is none."""
-
-    def series_on(operator: Operator) -> ChebyshevSeries:
-        start = float(operator.points(np.array(lower)))
-        return chebyshev_series(
-            lambda x: h(operator.eigenvalues(x)), start, operator.upper, tol=tol
-        )
-
-    laplacian, series = plain.laplacian, series_on(plain)
-    if series.degree > _HIGH_DEGREE and fill_bound(laplacian) <= MAX_FILL:
-        eigenvalues, values = sample(h, lower, laplacian.upper)
-        knee = eigenvalues[max(int((values > 0.1).sum()) - 1, 1)]
-        shifts = np.geomspace(knee - laplacian.lower, laplacian.upper, _N_SHIFTS)
-        candidates = [ResolventOperator(laplacian, shift) for shift in shifts[:-1]]
-        resolvent, rational = min(
-            ((each, series_on(each)) for each in candidates),
-            key=lambda pair: pair[1].degree,
-        )
-        if _SOLVE_COST * rational.degree < series.degree:
-            return resolvent, rational
+    operator, series = cheapest_series(h, costs, lower, tol, _USUAL_STEPS)
     if series.degree < MAX_DEGREE:
-        return plain, series
+        return operator, series
     if tol < _COARSE_SERIES:
-        return _expand(h, plain, lower, _COARSE_SERIES)
-    damped = series.coefficients[: _HIGH_DEGREE + 1] * jackson_factors(_HIGH_DEGREE)
-    return plain, ChebyshevSeries(damped, series.lower, series.upper, error=1.0)
+        return _expand(h, costs, lower, _COARSE_SERIES)
+    kept = series.coefficients[: _SMOOTHED_DEGREE + 1]
+    damped = kept * jackson_factors(_SMOOTHED_DEGREE)
+    return operator, ChebyshevSeries(damped, series.lower, series.upper, error=1.0)
 
 
 def _spectral_norm(apply: Callable[[Array], Array], size: int, seed: int) -> float:
-    """Return the norm of a symmetric operator, by one Lanczos run in each lane."""
-    # So many steps lift an eigenvalue 10% above the rest from a weight of 1 / size.
-    min_steps = 4 + math.ceil(0.7 * math.log(size))
-    vectors = gaussian_panel(new_panel(size, FLOAT64), seed, (2,))
-    vectors /= np.linalg.norm(vectors, axis=0)
-    behind = np.zeros_like(vectors)
-    matrices = np.zeros((vectors.shape[1],) + (_MAX_LANCZOS_STEPS + 1,) * 2)
-    norm = 0.0
-    for step in range(min(_MAX_LANCZOS_STEPS, size)):
-        products = apply(vectors) - behind
-        matrices[:, step, step] = alphas = np.einsum("ij,ij->j", vectors, products)
-        products -= alphas * vectors
-        ritz_values = np.linalg.eigvalsh(matrices[:, : step + 1, : step + 1])
-        before, norm = norm, float(np.abs(ritz_values).max())
-        if step + 1 >= min_steps and norm - before <= _SETTLED * norm:
-            break
-        matrices[:, step + 1, step] = betas = np.linalg.norm(products, axis=0)
-        behind, vectors = betas * vectors, products / np.where(betas > 0, betas, 1)
+    """Return the norm of a symmetric operator, by block Lanczos on one panel."""
+    vectors = _orthonormal(gaussian_panel(new_panel(size, FLOAT64), seed, (2,)), 0)[0]
+    lanes, behind, norm = vectors.shape[1], np.zeros(1), 0.0
+    matrix = np.zeros((_MAX_STEPS + 1, lanes) * 2)
+    for step in range(_MAX_STEPS):
+        products = apply(vectors)
+        if not step:
+            sum_of_squares = size * np.vdot(products, products) / lanes
+        products -= behind
+        matrix[step, :, step] = vectors.T @ products
+        products -= vectors @ matrix[step, :, step]
+        band = matrix[: step + 1, :, : step + 1].reshape((step + 1) * lanes, -1)
+        before, norm = norm, float(np.abs(np.linalg.eigvalsh(band)).max())
+        if step + 1 >= _MIN_STEPS and norm - before <= _SETTLED * norm:
+            # An eigenvalue 10% above a crowd of others takes so long to come forward.
+            crowd = min(sum_of_squares / norm**2, size) if norm else 0
+            if step + 1 >= _MIN_STEPS + math.log(max(crowd / lanes, 1)):
+                break
+        ahead, matrix[step + 1, :, step] = _orthonormal(products, norm)
+        behind, vectors = vectors @ matrix[step + 1, :, step].T, ahead
     return norm
+
+
+def _orthonormal(vectors: Array, norm: float) -> tuple[Array, Array]:
+    """Return ``Q`` and ``B`` with ``vectors = Q B``; exhausted columns of Q are 0."""
+    squares, axes = np.linalg.eigh(vectors.T @ vectors)
+    is_left = squares > _EXHAUSTED * max(squares[-1], norm**2)
+    lengths = np.sqrt(np.where(is_left, squares, 1))
+    return vectors @ (axes * is_left / lengths), (axes * is_left * lengths).T

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._blocks.local import filtering_bytes
-from .._filtering.linear_operator import accurate_series, series_on_points
-from .._filtering.operator import LaplacianOperator
+from .._filtering.costs import Costs
+from .._filtering.functions import Vectorized
+from .._filtering.operator import LaplacianOperator, Operator
 from .._filtering.panels import gaussian_panel, new_panel, panel_width, slices
+from .._filtering.polynomials import Polynomial
+from .._filtering.series import cheapest_series, check_series, expand
 from .._graph.laplacian import Laplacian
 from .._support.memory import require_memory
 from .._support.threads import map_tasks
@@ -30,9 +33,10 @@ class KernelBlocks:
         self, laplacian: Laplacian, kernel: SpectralFunction, n_threads: int
     ) -> None:
         self._laplacian, self._n_threads = laplacian, n_threads
-        series = accurate_series(kernel, laplacian, SERIES_TOL)
-        self._operator = LaplacianOperator(laplacian)
-        self._polynomial = series_on_points(self._operator, series).polynomial()
+        self._h, self._costs = Vectorized(kernel), Costs(LaplacianOperator(laplacian))
+        # An h too steep for any polynomial magnifies rounding in the resolvent too.
+        series = expand(self._h, self._costs.operator, laplacian.lower, SERIES_TOL)
+        check_series(series, laplacian, SERIES_TOL)
 
     def block(self, rows: Array, columns: Array, dtype: DType) -> Array:
         """Return ``h(L)[rows][:, columns]``, filtering the shorter side."""
@@ -46,21 +50,20 @@ class KernelBlocks:
         view = result
         if len(rows) < len(columns):
             rows, columns, view = columns, rows, result.T
-        wanted = self._operator.position[rows]
 
-        def write(span: slice, responses: Array) -> None:
-            view[:, span] = responses[wanted]
+        def write(span: slice, responses: Array, position: Array) -> None:
+            view[:, span] = responses[position[rows]]
 
         self._map_impulses(write, columns)
         return result
 
     def diagonal(self, nodes: Array) -> Array:
         """Return ``h(L)[i, i]`` for each of ``nodes``."""
-        wanted = self._operator.position[nodes]
-        parts = self._map_impulses(
-            lambda span, responses: np.diag(responses[wanted[span]]).copy(), nodes
-        )
-        return np.concatenate([np.empty(0), *parts])
+
+        def read(span: slice, responses: Array, position: Array) -> Array:
+            return np.diag(responses[position[nodes[span]]]).copy()
+
+        return np.concatenate([np.empty(0), *self._map_impulses(read, nodes)])
 
     def mean_diagonal(self) -> float:
         """Return the mean of the diagonal; on a large graph, a repeatable estimate."""
@@ -68,25 +71,35 @@ class KernelBlocks:
         if n_nodes <= _EXACT_TRACE_NODES:
             return float(self.diagonal(np.arange(n_nodes)).mean())
 
+        operator, polynomial = self._filter_for(_TRACE_PROBES)
+
         def quadratic_form(index: int) -> float:
             signs = gaussian_panel(new_panel(n_nodes, FLOAT64), 0, (3, index))
             np.copysign(1, signs, out=signs)
-            responses = self._operator.apply(self._polynomial, signs)
+            responses = operator.apply(polynomial, signs)
             return float(np.einsum("ij,ij", signs, responses))
 
         tasks = range(_TRACE_PROBES // _LANES)
         total = sum(map_tasks(quadratic_form, tasks, self._n_threads))
         return total / (_TRACE_PROBES * n_nodes)
 
+    def _filter_for(self, n_signals: int) -> tuple[Operator, Polynomial]:
+        """Return the fastest way to filter so many signals."""
+        laplacian, n_panels = self._laplacian, -(-n_signals // _LANES)
+        wanted = laplacian.lower, SERIES_TOL, 1, n_panels
+        operator, series = cheapest_series(self._h, self._costs, *wanted)
+        return operator, series.polynomial()
+
     def _map_impulses(
-        self, function: Callable[[slice, Array], Any], nodes: Array
+        self, function: Callable[[slice, Array, Array], Any], nodes: Array
     ) -> list[Any]:
-        operator = self._operator
+        operator, polynomial = self._filter_for(len(nodes))
 
         def respond(span: slice) -> Any:
             count = span.stop - span.start
             impulses = new_panel(operator.n_nodes, FLOAT64)
             impulses[operator.position[nodes[span]], np.arange(count)] = 1
-            return function(span, operator.apply(self._polynomial, impulses)[:, :count])
+            responses = operator.apply(polynomial, impulses)[:, :count]
+            return function(span, responses, operator.position)
 
         return map_tasks(respond, slices(len(nodes), _LANES), self._n_threads)

@@ -1,17 +1,42 @@
-"""The one place that chooses how the range is found."""
+"""The one place that chooses how the range is found.
 
+Counting eigenvalues by polynomials of the Laplacian starts at a low degree. Each time
+before the degree is raised, the counts so far predict what the *polynomial* route would
+still cost. If a factorisation is known to cost less, it takes the *factored* route.
+"""
+
+import logging
+import math
 from dataclasses import replace
 from typing import Any
 
 from .._blocks.protocol import Backend
+from .._filtering.costs import Costs
+from .._filtering.panels import panel_width
+from .._filtering.polynomials import MAX_DEGREE
+from .._filtering.resolvent import FactorisationError
 from .._range.adaptive import Adaptive
 from .._range.job import Finder, Job, Restart, Settings, Subspace
 from .._range.paper import Paper
-from .._spectrum.survey import Survey, survey_spectrum
+from .._spectrum.factored import count_by_solves
+from .._spectrum.survey import (
+    N_PROBES,
+    RESOLVED,
+    STIFF_DEGREE,
+    Question,
+    Survey,
+    surveys,
+)
 from .._support.types import FLOAT32, DType
 from .exact import Exact, is_dense_cheaper, solve_densely, take_null_space
 
+_logger = logging.getLogger("random_wavelet_features")
+
 _FIRST_ATTEMPT = Restart()
+# A range filter's degree is about this over the angle of the last signal's eigenvalue.
+_DEGREE_BY_ANGLE = 10
+# Solves with each panel, to count or to filter, whatever the graph.
+_SOLVES = 7
 
 
 def check_memory(
@@ -31,14 +56,16 @@ def locate_cutoff(job: Job, lessons: Restart = _FIRST_ATTEMPT) -> Finder:
         is_open = request.kernel is None or request.rank is None
         return Paper.plan(job, _survey(job, lessons) if is_open else None)
     if len(laplacian.null_components) > (request.rank or laplacian.n_nodes):
+        _announce("null space", "the graph has more components than the rank")
         return Exact(job, take_null_space)
-    if is_dense_cheaper(laplacian.n_nodes, settings.width(request.rank or 1)):
-        return Exact(job, solve_densely)
-    survey = _survey(job, lessons)
-    rank = max(request.expected_rank(survey), lessons.least_rank)
-    if is_dense_cheaper(laplacian.n_nodes, settings.width(rank)):
-        return Exact(job, solve_densely)
-    return Adaptive.plan(job, survey, rank, lessons)
+    rank = request.rank or 1
+    if not is_dense_cheaper(laplacian.n_nodes, settings.width(rank)):
+        survey = _survey(job, lessons)
+        rank = max(request.expected_rank(survey), lessons.least_rank)
+        if not is_dense_cheaper(laplacian.n_nodes, settings.width(rank)):
+            return Adaptive.plan(job, survey, rank, lessons)
+    _announce("dense", "the graph is small, or the rank is near its size")
+    return Exact(job, solve_densely)
 
 
 def find_range(job: Job, finder: Finder, signals: Any) -> Subspace:
@@ -52,15 +79,57 @@ def find_range(job: Job, finder: Finder, signals: Any) -> Subspace:
 
 
 def _survey(job: Job, lessons: Restart) -> Survey:
-    """Count eigenvalues sharply enough to place the cut."""
-    width = replace(job.settings, method="adaptive").width
-    return survey_spectrum(
-        job.operator,
-        lambda survey: width(
-            max(job.request.expected_rank(survey), lessons.least_rank)
-        ),
-        seed=job.settings.seed,
-        n_threads=job.backend.n_threads,
-        is_flat=job.request.is_flat,
-        trust_lanczos=lessons.trust_lanczos,
+    """Count eigenvalues through whichever operator will filter sooner."""
+    request, settings, costs = job.request, job.settings, job.costs
+    width = replace(settings, method="adaptive").width
+    question = Question(
+        lambda survey: width(max(request.expected_rank(survey), lessons.least_rank)),
+        settings.seed,
+        job.backend.n_threads,
+        request.is_flat,
     )
+    reason = "no factorisation is known to be cheaper"
+    for survey in surveys(job.operator, question, trust_lanczos=lessons.trust_lanczos):
+        guess = survey if survey.is_final else survey.extrapolate()
+        seconds, n_panels = _polynomial_cost(guess, question, costs)
+        if settings.degree or settings.method == "paper":
+            # These degrees are the Laplacian's, for as long as that can be counted.
+            is_stiff = not survey.is_final and survey.density.degree >= STIFF_DEGREE
+            seconds = costs.products(MAX_DEGREE) if is_stiff else 0.0
+        if elimination := costs.factor_within(seconds, _SOLVES, n_panels):
+            job.operator.release()
+            try:
+                factored = count_by_solves(survey, elimination, question)
+            except FactorisationError as error:
+                costs.rule_out_factoring()
+                reason = f"the factorisation failed: {error}"
+                continue
+            _announce(
+                "factored",
+                f"a factor of {elimination.entries:,.0f} entries costs "
+                f"{costs.factoring(_SOLVES, n_panels) / seconds:.0%} of what "
+                "polynomials would",
+            )
+            return factored
+    _announce("polynomial", reason)
+    return survey
+
+
+def _polynomial_cost(
+    guess: Survey, question: Question, costs: Costs
+) -> tuple[float, int]:
+    """Return the seconds left on that route, and the panels of signals and probes."""
+    count, lower = question.count(guess), guess.operator.lower
+    share = (guess.density.eigenvalue(count) - lower) / (guess.upper - lower)
+    angle = max(2 * math.asin(math.sqrt(share)), RESOLVED / MAX_DEGREE)
+    signals, probes = (math.ceil(n / panel_width(FLOAT32)) for n in (count, N_PROBES))
+    seconds = costs.products(_DEGREE_BY_ANGLE / angle, signals)
+    if not guess.is_final:  # each product gives two moments
+        degree = max(RESOLVED / angle - guess.density.degree, 0)
+        seconds += costs.products(degree / 2, probes)
+    return seconds, signals + probes
+
+
+def _announce(route: str, reason: str) -> None:
+    extra = {"route": route, "reason": reason}
+    _logger.debug("taking the %s route: %s", route, reason, extra=extra)

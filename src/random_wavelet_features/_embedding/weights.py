@@ -25,9 +25,12 @@ def apply_kernel(job: Job, subspace: Subspace) -> tuple[Any, Array, Array]:
     else:
         block = basis.block.multiply(basis.rotation)
         block = block.filter(subspace.kernel_filter, job.progress)
-        axes, weights, points = _principal_axes(block)
+        axes, weights, quotients = _principal_axes(block)
         basis = replace(basis, block=block, rotation=axes)
-        weights, frequencies = weights[keep], block.operator.eigenvalues(points[keep])
+        weights, laplacian = weights[keep], job.laplacian
+        frequencies = np.clip(
+            block.operator.unit * quotients[keep], laplacian.lower, laplacian.upper
+        )
     _check_range(weights[0], subspace.spectrum.eigenvalue(1), dtype)
     return job.backend.adopt(basis.export(len(weights), dtype)), weights, frequencies
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._support import jit
 from .._support.types import Array
-from .lanes import load, multiply, multiply_add, prefetch, splat, store, total, widen
+from .lanes import convert, load, multiply, multiply_add, prefetch, splat, store, total
 from .ordering import CHUNK_ROWS, LOOKAHEAD
 
 
@@ -28,7 +28,7 @@ def _add_neighbors(
     for entry in range(start, stop):
         position = np.uint64(entry)  # unsigned, so that numba adds no wraparound test
         prefetch(panels, first_line + indices[position + np.uint64(LOOKAHEAD)])
-        neighbor = widen(load(panels, first_line + indices[position]), result)
+        neighbor = convert(load(panels, first_line + indices[position]), result)
         result = multiply_add(splat(result, values[position]), neighbor, result)
     return result
 
@@ -105,9 +105,104 @@ def rows_and_products(
         first_line = panel * n_rows
         for offset in range(len(rows)):
             at = np.uint64(first + offset)
-            own = widen(load(panels, first_line + first + offset), rows)
+            own = convert(load(panels, first_line + first + offset), rows)
             new = multiply(splat(own, diagonal[at]), own)
             start, stop = indptr[at], indptr[at + np.uint64(1)]
             new = _add_neighbors(new, indices, values, start, stop, panels, first_line)
             store(rows, offset * n_panels + panel, own)
             store(products, offset * n_panels + panel, new)
+
+
+@jit.compiled
+def lay_out(
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    scale: Array,
+    unit: float,
+    order: Array,
+    position: Array,
+    new_indptr: Array,
+    new_indices: Array,
+    values: Array,
+) -> None:
+    """Write ``-S W S / unit`` with its rows and columns in the given order."""
+    for row, node in enumerate(order):
+        to, factor = np.uint64(new_indptr[row]), -scale[node] / unit
+        for entry in range(indptr[node], indptr[node + 1]):
+            neighbor = np.uint64(indices[np.uint64(entry)])
+            new_indices[to] = position[neighbor]
+            values[to] = scale[neighbor] * weights[np.uint64(entry)] * factor
+            to += np.uint64(1)
+
+
+@numba.njit(inline="always")
+def _add_row(result: Any, matrix: Any, row: int, panel: Array) -> Any:
+    indptr, indices, values = matrix
+    for entry in range(indptr[np.uint64(row)], indptr[np.uint64(row + 1)]):
+        other = convert(load(panel, indices[np.uint64(entry)]), result)
+        result = multiply_add(splat(result, values[np.uint64(entry)]), other, result)
+    return result
+
+
+@jit.compiled
+def solve_step(
+    forward: tuple[Array, Array, Array],
+    backward: tuple[Array, Array, Array],
+    pivots: Array,
+    step: Array,
+    current: Array,
+    previous: Array,
+    signals: Array,
+    work: Array,
+    dots: Array,
+) -> None:
+    """Take one step with the resolvent: two triangular solves, summed in float64."""
+    for row in range(len(pivots)):
+        solved = _add_row(convert(load(current, row), pivots), forward, row, work)
+        solved = multiply(splat(solved, pivots[np.uint64(row)]), solved)
+        store(work, row, convert(solved, work))
+
+    wide = convert(splat(current, 0.0), pivots)
+    of_current, of_solved = splat(wide, step[0] * (1 + step[1])), splat(wide, -step[0])
+    c, d, cross, square = splat(wide, step[2]), splat(wide, step[3]), wide, wide
+    for row in range(len(pivots) - 1, -1, -1):
+        solved = _add_row(convert(load(work, row), wide), backward, row, work)
+        store(work, row, convert(solved, work))
+        own = convert(load(current, row), wide)
+        new = multiply_add(of_current, own, multiply(of_solved, solved))
+        new = multiply_add(c, convert(load(previous, row), wide), new)
+        if step[3] != 0:
+            new = multiply_add(d, convert(load(signals, row), wide), new)
+        store(previous, row, convert(new, previous))
+        if len(dots):
+            cross = multiply_add(new, own, cross)
+            square = multiply_add(new, new, square)
+    if len(dots):
+        dots[0, 0] += total(cross)
+        dots[0, 1] += total(square)
+
+
+@jit.compiled
+def add_product(
+    matrix: tuple[Array, Array, Array], panel: Array, result: Array
+) -> None:
+    """Add a CSR matrix times a panel to another panel."""
+    for row in range(len(result)):
+        store(result, row, _add_row(load(result, row), matrix, row, panel))
+
+
+@jit.compiled
+def drop_diagonal(
+    indptr: Array, indices: Array, values: Array, diagonal: Array
+) -> None:
+    """Move a CSR matrix's diagonal out, and negate the rest, in place."""
+    start = kept = 0
+    for row in range(len(diagonal)):
+        for entry in range(start, indptr[row + 1]):
+            if indices[entry] == row:
+                diagonal[row] = values[entry]
+            else:
+                indices[kept], values[kept] = indices[entry], -values[entry]
+                kept += 1
+        start, indptr[row + 1] = indptr[row + 1], kept

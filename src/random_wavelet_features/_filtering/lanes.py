@@ -96,16 +96,18 @@ def store(typing_context: Any, array: Any, group: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def widen(typing_context: Any, lanes: Any, like: Any) -> Any:
+def convert(typing_context: Any, lanes: Any, like: Any) -> Any:
     """Return ``lanes`` in the precision of ``like``, an array or other lanes."""
-    wide = Lanes(like.dtype, lanes.count)
+    result = Lanes(like.dtype, lanes.count)
+    is_wider = like.dtype.bitwidth > lanes.dtype.bitwidth
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if wide == lanes:
+        if result == lanes:
             return args[0]
-        return builder.fpext(args[0], context.get_value_type(wide))
+        cast = builder.fpext if is_wider else builder.fptrunc
+        return cast(args[0], context.get_value_type(result))
 
-    return wide(lanes, like), generate
+    return result(lanes, like), generate
 
 
 @intrinsic

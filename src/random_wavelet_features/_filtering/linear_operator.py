@@ -16,7 +16,8 @@ from .._support.types import FLOAT32, Array, DType, SpectralFunction
 from .functions import Vectorized
 from .operator import LaplacianOperator, Operator
 from .panels import CACHE_LINE, PANELS_PER_THREAD, panel_width, slices
-from .polynomials import MAX_DEGREE, ChebyshevSeries, chebyshev_series, check_degree
+from .polynomials import ChebyshevSeries, chebyshev_series, check_degree
+from .series import check_series
 
 _RULES = {
     **parameters.COMMON_RULES,
@@ -96,25 +97,20 @@ def graph_filter(
     if precision == FLOAT32:
         tol = max(tol, float(np.finfo(FLOAT32).eps))
     matrix = Laplacian(adjacency, laplacian, regularization)
-    series = accurate_series(h, matrix, tol, fixed)
+    series = _accurate_series(h, matrix, tol, fixed)
     return _Filter(LaplacianOperator(matrix), series, precision, n_jobs)
 
 
-def accurate_series(
+def _accurate_series(
     h: SpectralFunction, laplacian: Laplacian, tol: float, degree: int | None = None
 ) -> ChebyshevSeries:
     """Expand ``h`` over the spectrum; never miss ``tol`` in silence."""
     series = chebyshev_series(
         Vectorized(h), laplacian.lower, laplacian.upper, degree=degree, tol=tol
     )
-    if degree is None and series.degree == MAX_DEGREE and series.error > tol:
-        raise ValueError(
-            f"h needs a polynomial of degree past the limit of {MAX_DEGREE:,} to reach "
-            f"tol={tol:g} on [{laplacian.lower:g}, {laplacian.upper:g}]; at the limit "
-            f"the error is {series.error:.1e}. Lower sigma, smooth any jump or kink in "
-            "h, raise tol, or use the normalized Laplacian."
-        )
-    if degree is not None and series.error > max(tol, _NOTABLE_ERROR):
+    if degree is None:
+        check_series(series, laplacian, tol)
+    elif series.error > max(tol, _NOTABLE_ERROR):
         warn(
             f"The series of degree {degree} is off by up to {series.error:.2g} of the "
             'largest value of h. Raise the degree, or use degree="auto".'
@@ -122,7 +118,7 @@ def accurate_series(
     return series
 
 
-def series_on_points(operator: Operator, series: ChebyshevSeries) -> ChebyshevSeries:
+def _series_on_points(operator: Operator, series: ChebyshevSeries) -> ChebyshevSeries:
     """Restate a series in the eigenvalues as one in a `LaplacianOperator`'s points."""
     lower, upper = operator.points(np.array([series.lower, series.upper]))
     return ChebyshevSeries(series.coefficients, lower, upper, series.error)
@@ -139,7 +135,7 @@ class _Filter(LinearOperator):
         super().__init__(dtype, (operator.n_nodes, operator.n_nodes))
         self.degree, self.error = series.degree, series.error
         self._operator, self._n_jobs = operator, n_jobs
-        self._polynomial = series_on_points(operator, series).polynomial()
+        self._polynomial = _series_on_points(operator, series).polynomial()
 
     def _adjoint(self) -> LinearOperator:
         return self

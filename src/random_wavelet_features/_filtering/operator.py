@@ -5,14 +5,14 @@ import threading
 from abc import ABC, abstractmethod
 from functools import cached_property
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._graph.laplacian import Laplacian
 from .._support import jit
 from .._support.threads import stop_if_cancelled
-from .._support.types import FLOAT64, Array, DType
+from .._support.types import FLOAT32, FLOAT64, Array, DType
 from . import reference
 from .ordering import CHUNK_ROWS, LOOKAHEAD, banded_order, chunk_reach, inverse_order
 from .panels import CACHE_LINE, new_panel, slices
@@ -27,36 +27,69 @@ _WAVEFRONT_BYTES = 4 * 2**20
 # second.
 _ENTRIES_PER_CALL = 50_000_000
 _MAX_STEPS_PER_CALL = 32
-# Rows whose values are computed at a time, to bound the float64 temporaries.
-_SETUP_ROWS = 2**14
+# Rows multiplied at a time, to bound the float64 temporaries.
+_PRODUCT_ROWS = 2**14
+# Rounding the matrix moves an eigenvalue by about this share of eps * lambda_max.
+_DRIFT = 0.25
 
-_NO_DOTS = np.zeros((0, 2))
+NO_DOTS = np.zeros((0, 2))
 
 
-def _compiled_step() -> ModuleType:
-    if not jit.is_usable():
+def step_module(laplacian: Laplacian) -> ModuleType:
+    """Return `compiled` if it works and is worth importing, and else `reference`."""
+    if not (_is_large(laplacian) and jit.is_usable()):
         return reference
     from . import compiled
 
     return compiled
 
 
+def _is_large(laplacian: Laplacian) -> bool:
+    return (
+        laplacian.n_nodes >= _COMPILED_FROM_NODES
+        or laplacian.adjacency.nnz >= _COMPILED_FROM_ENTRIES
+    )
+
+
+class Layout(NamedTuple):
+    """The Laplacian in some order: its diagonal, and the rest as padded CSR."""
+
+    indptr: Array
+    indices: Array
+    values: Array
+    diagonal: Array
+    reach: Array
+
+
 class Operator(ABC):
     """A symmetric operator with the Laplacian's eigenvectors, in the same order.
 
     Its own eigenvalues, called *points*, lie in ``[lower, upper]``. Row ``i`` of a
-    panel belongs to node ``order[i]``.
+    panel belongs to node ``order[i]``. Rayleigh quotients are always those of the
+    Laplacian, divided by ``unit``, a power of two, so that float32 can hold it.
     """
 
-    laplacian: Laplacian
-    order: Array
     lower: float
     upper: float
+    # How often a range filter must vanish at ``upper``.
+    n_roots: ClassVar[int] = 0
+
+    def __init__(self, laplacian: Laplacian, order: Array) -> None:
+        self.laplacian, self.order = laplacian, order
+        self.unit = 2.0 ** math.frexp(laplacian.upper)[1]
+        self._step = step_module(laplacian)
+        self._layouts: dict[DType, Layout] = {}
+        self._lock = threading.RLock()
 
     @property
     def n_nodes(self) -> int:
         """The number of rows."""
         return self.laplacian.n_nodes
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether the steps run on the compiled path."""
+        return self._step is not reference
 
     @cached_property
     def position(self) -> Array:
@@ -66,6 +99,11 @@ class Operator(ABC):
     def rounding(self, dtype: DType) -> float:
         """Return how far rounding can move the lowest point."""
         return 2 * float(np.finfo(dtype).eps) * self.upper
+
+    @property
+    @abstractmethod
+    def single_drift(self) -> float:
+        """How far float32 panels move a Ritz value, as a share of the largest."""
 
     @abstractmethod
     def eigenvalues(self, points: Array) -> Array:
@@ -82,7 +120,7 @@ class Operator(ABC):
         current: Array,
         previous: Array,
         signals: Array | None = None,
-        dots: Array = _NO_DOTS,
+        dots: Array = NO_DOTS,
     ) -> tuple[Array, Array]:
         """Run `reference.run_steps` in place; return the newest two panels."""
 
@@ -122,53 +160,78 @@ class Operator(ABC):
         panel = self.apply(polynomial, self.to_panel(signals, signals.dtype))
         return self.from_panel(panel, signals.shape[1])
 
+    def rows_and_products(self, panels: Array, span: slice) -> tuple[Array, Array]:
+        """Return some rows of a block and of ``L / unit`` times it, in float64."""
+        shape = (span.stop - span.start, panels.shape[0] * panels.shape[2])
+        rows, products = np.empty(shape, FLOAT64), np.empty(shape, FLOAT64)
+        matrix = self.layout(self._product_dtype(panels.dtype))[:4]
+        self._step.rows_and_products(*matrix, panels, span.start, rows, products)
+        return rows, products
+
     def multiply(self, panel: Array) -> Array:
-        """Return the operator times ``panel``, which is left as it is."""
-        steps = np.array([[1.0, 0.0, 0.0, 0.0]])
-        return self.advance(steps, panel, new_panel(self.n_nodes, panel.dtype))[0]
+        """Return ``L / unit`` times ``panel``, rounded only at the end."""
+        result = np.empty_like(panel)
+        for span in slices(self.n_nodes, _PRODUCT_ROWS):
+            result[span] = self.rows_and_products(panel[None], span)[1]
+        return result
 
+    def layout(self, dtype: DType) -> Layout:
+        """Return ``L / unit`` in this operator's order."""
+        with self._lock:
+            if dtype not in self._layouts:
+                self._layouts[dtype] = self._lay_out(dtype)
+            return self._layouts[dtype]
 
-class _Layout(NamedTuple):
-    indptr: Array
-    indices: Array
-    values: Array
-    diagonal: Array
-    reach: Array
+    def release(self) -> None:
+        """Free the matrices, which are rebuilt if they are needed again."""
+        self._layouts = {}
+
+    def _product_dtype(self, dtype: DType) -> DType:
+        return dtype
+
+    def _lay_out(self, dtype: DType) -> Layout:
+        laplacian, adjacency = self.laplacian, self.laplacian.adjacency
+        indptr = np.zeros(self.n_nodes + 1, dtype=adjacency.indptr.dtype)
+        np.cumsum(np.diff(adjacency.indptr)[self.order], out=indptr[1:])
+        indices = np.zeros(adjacency.nnz + LOOKAHEAD, dtype=np.int32)
+        values = np.empty(adjacency.nnz, dtype=dtype)
+        source = adjacency.indptr, adjacency.indices, adjacency.data, laplacian.scale
+        places = self.order, self.position
+        self._step.lay_out(*source, self.unit, *places, indptr, indices, values)
+        diagonal = (laplacian.diagonal[self.order] / self.unit).astype(dtype)
+        return Layout(indptr, indices, values, diagonal, chunk_reach(indptr, indices))
 
 
 class LaplacianOperator(Operator):
-    """The Laplacian itself, divided by a power of two so that float32 can hold it."""
+    """The Laplacian itself, divided by ``unit``."""
 
     def __init__(self, laplacian: Laplacian, order: Array | None = None) -> None:
-        self.laplacian = laplacian
-        adjacency = laplacian.adjacency
-        is_large = (
-            self.n_nodes >= _COMPILED_FROM_NODES
-            or adjacency.nnz >= _COMPILED_FROM_ENTRIES
+        if order is None and _is_large(laplacian):
+            order = banded_order(laplacian.adjacency)
+        super().__init__(
+            laplacian, np.arange(laplacian.n_nodes) if order is None else order
         )
-        self._step = _compiled_step() if is_large else reference
-        if order is None:
-            order = banded_order(adjacency) if is_large else np.arange(self.n_nodes)
-        self.order = order
-        self._unit = 2.0 ** math.frexp(laplacian.upper)[1]
-        self.lower = laplacian.lower / self._unit
-        self.upper = laplacian.upper / self._unit
-        self._layouts: dict[DType, _Layout] = {}
-        self._lock = threading.Lock()
+        self.lower = laplacian.lower / self.unit
+        self.upper = laplacian.upper / self.unit
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.laplacian, self.order)
 
     @property
-    def is_compiled(self) -> bool:
-        """Whether the steps run on the compiled path."""
-        return self._step is not reference
+    def single_drift(self) -> float:
+        return _DRIFT * float(np.finfo(FLOAT32).eps)
+
+    @cached_property
+    def bandwidth(self) -> int:
+        """About how far apart in the order two neighbours can be."""
+        reach = (next(iter(self._layouts.values()), None) or self.layout(FLOAT64)).reach
+        return CHUNK_ROWS * int((reach - np.arange(len(reach))).max())
 
     def eigenvalues(self, points: Array) -> Array:
-        return np.clip(points, self.lower, self.upper) * self._unit
+        return np.clip(points, self.lower, self.upper) * self.unit
 
     def points(self, eigenvalues: Array) -> Array:
-        return eigenvalues / self._unit
+        return eigenvalues / self.unit
 
     def advance(
         self,
@@ -176,9 +239,9 @@ class LaplacianOperator(Operator):
         current: Array,
         previous: Array,
         signals: Array | None = None,
-        dots: Array = _NO_DOTS,
+        dots: Array = NO_DOTS,
     ) -> tuple[Array, Array]:
-        layout = self._layout(current.dtype)
+        layout = self.layout(current.dtype)
         signals = current if signals is None else signals
         steps = np.array(steps, dtype=current.dtype)
         for batch in slices(len(steps), self._steps_per_call(layout)):
@@ -190,26 +253,7 @@ class LaplacianOperator(Operator):
                 current, previous = previous, current
         return current, previous
 
-    def rows_and_products(self, panels: Array, span: slice) -> tuple[Array, Array]:
-        """Return some rows of a block and of the operator times it, in float64."""
-        shape = (span.stop - span.start, panels.shape[0] * panels.shape[2])
-        rows, products = np.empty(shape, FLOAT64), np.empty(shape, FLOAT64)
-        matrix = self._layout(panels.dtype)[:4]
-        self._step.rows_and_products(*matrix, panels, span.start, rows, products)
-        return rows, products
-
-    def multiply(self, panel: Array) -> Array:
-        """Return the operator times ``panel``, rounded only at the end."""
-        result = np.empty_like(panel)
-        for span in slices(self.n_nodes, _SETUP_ROWS):
-            result[span] = self.rows_and_products(panel[None], span)[1]
-        return result
-
-    def release(self) -> None:
-        """Free the matrix, which is rebuilt if it is needed again."""
-        self._layouts = {}
-
-    def _steps_per_call(self, layout: _Layout) -> int:
+    def _steps_per_call(self, layout: Layout) -> int:
         n_entries = len(layout.indices) + self.n_nodes
         band = CHUNK_ROWS * (1 + np.mean(layout.reach - np.arange(len(layout.reach))))
         row_bytes = 2 * CACHE_LINE + (4 + layout.values.itemsize) * (
@@ -219,24 +263,3 @@ class LaplacianOperator(Operator):
         return int(
             max(1, min(in_cache, _ENTRIES_PER_CALL / n_entries, _MAX_STEPS_PER_CALL))
         )
-
-    def _layout(self, dtype: DType) -> _Layout:
-        with self._lock:
-            if dtype not in self._layouts:
-                self._layouts[dtype] = self._lay_out(dtype)
-            return self._layouts[dtype]
-
-    def _lay_out(self, dtype: DType) -> _Layout:
-        laplacian, adjacency = self.laplacian, self.laplacian.adjacency
-        indptr = np.zeros(self.n_nodes + 1, dtype=adjacency.indptr.dtype)
-        np.cumsum(np.diff(adjacency.indptr)[self.order], out=indptr[1:])
-        indices = np.zeros(adjacency.nnz + LOOKAHEAD, dtype=np.int32)
-        values = np.empty(adjacency.nnz, dtype=dtype)
-        for span in slices(self.n_nodes, _SETUP_ROWS):
-            nodes = self.order[span]
-            rows = adjacency[nodes]
-            entries = slice(indptr[span.start], indptr[span.stop])
-            indices[entries] = self.position.take(rows.indices)
-            np.divide(laplacian.couplings(rows, nodes), self._unit, out=values[entries])
-        diagonal = (laplacian.diagonal[self.order] / self._unit).astype(dtype)
-        return _Layout(indptr, indices, values, diagonal, chunk_reach(indptr, indices))

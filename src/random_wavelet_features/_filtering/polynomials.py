@@ -148,20 +148,28 @@ class JacobiFilter:
     It is the Jacobi polynomial ``P(alpha, -1/2)``. With ``alpha = -1/2`` that is
     Chebyshev's, which leaves the whole stop band at one level; with more, it gives up
     a little growth to push down the many eigenvalues far from the cut, which are the
-    ones that spoil Rayleigh quotients.
+    ones that spoil Rayleigh quotients. ``n_roots`` of its roots lie at ``upper``.
     """
 
     cut: float
     upper: float
     degree: int
+    n_roots: int = 0
     alpha: float = 1.5
+
+    @property
+    def _jacobi_degree(self) -> int:
+        return max(self.degree - self.n_roots, 0)
 
     def log_square(self, points: Array) -> Array:
         """Return ``log(p(points) ** 2)``, infinite where it overflows."""
         z = (self.upper + self.cut - 2 * np.append(points, self.cut)) / (
             self.upper - self.cut
         )
-        values = special.eval_jacobi(self.degree, self.alpha, -0.5, np.maximum(z, -1))
+        z, degree = np.maximum(z, -1), self._jacobi_degree
+        values = special.eval_jacobi(degree, self.alpha, -0.5, z)
+        with np.errstate(over="ignore"):
+            values *= (1 + z) ** (self.degree - degree)
         values = np.where(np.isnan(values), np.inf, np.abs(values))
         logs = 2 * np.log(np.maximum(values, np.finfo(np.float64).tiny))
         return logs[:-1] - logs[-1]
@@ -169,7 +177,7 @@ class JacobiFilter:
     def polynomial(self) -> Polynomial:
         """Return the recurrence, in which every iterate is 1 at the cut."""
         alpha, beta = self.alpha, -0.5
-        n = np.arange(2.0, self.degree + 1)
+        n = np.arange(2.0, self._jacobi_degree + 1)
         total = 2 * n + alpha + beta
         divisor = 2 * (n + alpha) * (n + alpha + beta)
         slope = np.append(
@@ -180,4 +188,7 @@ class JacobiFilter:
         )
         a = -2 * slope / (self.upper - self.cut)
         b = (1 + memory) / a - self.cut
-        return Polynomial(np.column_stack([a, b, -memory, 0 * a]), is_series=False)
+        steps = np.column_stack([a, b, -memory, 0 * a])[: self._jacobi_degree]
+        root = [-1 / (self.upper - self.cut), -self.upper, 0, 0]
+        roots = np.tile(root, (self.degree - len(steps), 1))
+        return Polynomial(np.vstack([steps, roots]), is_series=False)

@@ -6,6 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from .._support.types import Array
+from .panels import slices
+
+# Rows whose values are computed at a time, to bound the float64 temporaries.
+_SETUP_ROWS = 2**14
 
 
 def run_steps(
@@ -83,3 +87,32 @@ def rows_and_products(
     rows[:] = np.hstack([panel[span] for panel in panels])
     products[:] = np.hstack([matrix @ panel[neighbors] for panel in panels])
     products += diagonal[span, None] * rows
+
+
+def lay_out(
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    scale: Array,
+    unit: float,
+    order: Array,
+    position: Array,
+    new_indptr: Array,
+    new_indices: Array,
+    values: Array,
+) -> None:
+    """Write ``-S W S / unit`` with its rows and columns in the given order."""
+    adjacency = sparse.csr_array((weights, indices, indptr), shape=(len(order),) * 2)
+    for span in slices(len(order), _SETUP_ROWS):
+        rows = adjacency[order[span]]
+        entries = slice(new_indptr[span.start], new_indptr[span.stop])
+        new_indices[entries] = position.take(rows.indices)
+        factors = np.repeat(-scale[order[span]] / unit, np.diff(rows.indptr))
+        values[entries] = scale[rows.indices] * rows.data * factors
+
+
+def add_product(
+    matrix: tuple[Array, Array, Array], panel: Array, result: Array
+) -> None:
+    """Add a CSR matrix times a panel to another panel."""
+    result += sparse.csr_array(matrix[::-1], shape=(len(result), len(panel))) @ panel

@@ -1,4 +1,4 @@
-"""A rational change of variable, for spectra too stiff for any polynomial of L.
+"""A rational change of variable, for spectra too stiff for polynomials of L.
 
 With ``M = L - lower``, the operator ``M (M + shift)^-1`` has the Laplacian's
 eigenvectors and spreads eigenvalues of the order of ``shift`` over all of [0, 1].
@@ -6,9 +6,8 @@ Low-degree polynomials of it then do what would take degree ``sqrt(upper / shift
 ``L``. Each product is a solve with one sparse factorisation.
 """
 
-import threading
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -16,64 +15,86 @@ from scipy.sparse.linalg import splu
 
 from .._graph.laplacian import Laplacian
 from .._support.threads import stop_if_cancelled
-from .._support.types import Array, DType
-from .operator import _NO_DOTS, Operator
-from .ordering import cuthill_mckee, inverse_order
-from .panels import slices
+from .._support.types import FLOAT32, FLOAT64, Array, DType
+from .elimination import Elimination
+from .operator import NO_DOTS, Operator
+from .panels import new_panel, slices
 from .reference import run_steps
 
-# The most factor entries to risk: those of a dense graph of 8,000 nodes. It bounds the
-# factorisation, which cannot be interrupted, to seconds and under a gigabyte.
-MAX_FILL = 32_000_000
+# Shifts below this share of the largest eigenvalue are rounding, even in float64.
+SMALLEST_SHIFT = 1e-13
+# SuperLU takes several columns at once. That pays only if they are at least this long.
+_LONG_COLUMN, _COLUMNS_AT_ONCE = 100, 8
+# Sums are in float64, so float32 panels only add white noise, whose square moves a Ritz
+# value. Orthogonalising magnifies that noise to about this many roundings.
+_NOISE = 150
 
 
-def fill_bound(laplacian: Laplacian) -> float:
-    """Return a number of entries that a good Cholesky factor would not exceed."""
-    adjacency, n_nodes = laplacian.adjacency, laplacian.n_nodes
-    # Leaves and chains are eliminated for free; at most two nodes a cycle remain.
-    n_cycles = adjacency.nnz / 2 - n_nodes + laplacian.components.max() + 1
-    by_cycles = 3 * n_nodes + 2 * max(n_cycles, 0) ** 2
-    position = inverse_order(cuthill_mckee(adjacency))
-    filled = np.flatnonzero(np.diff(adjacency.indptr))
-    first = np.minimum.reduceat(position[adjacency.indices], adjacency.indptr[filled])
-    envelope = n_nodes + np.maximum(position[filled] - first, 0).sum(dtype=np.float64)
-    return float(min(by_cycles, envelope))
+class FactorisationError(ArithmeticError):
+    """The shifted Laplacian could not be factored; some other way must serve."""
 
 
-class ResolventOperator(Operator):
-    """``M (M + shift)^-1``, in float64."""
+@dataclass(frozen=True)
+class Shift:
+    """The change of variable, which can be studied before anything is factored."""
 
-    def __init__(self, laplacian: Laplacian, shift: float) -> None:
-        self.laplacian, self.shift = laplacian, shift
-        self.order = np.arange(self.n_nodes)
-        self.lower, self.upper = 0.0, float(self.points(np.array(laplacian.upper)))
-        self._lock = threading.Lock()  # SciPy does not promise concurrent solves
+    laplacian: Laplacian
+    size: float
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.laplacian, self.shift)
-
-    @cached_property
-    def _factors(self) -> Any:
-        identity = sparse.eye_array(self.n_nodes)
-        above = self.laplacian.matrix() - self.laplacian.lower * identity
-        return splu(
-            sparse.csc_array(above / self.shift + identity),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.0,
-            options={"SymmetricMode": True},
-        )
-
-    def rounding(self, dtype: DType) -> float:
-        return super().rounding(dtype) * (1 + self.laplacian.upper / self.shift)
+    @classmethod
+    def near(cls, laplacian: Laplacian, size: float) -> Self:
+        """Return the nearest shift that rounding leaves a meaning."""
+        return cls(laplacian, max(size, SMALLEST_SHIFT * laplacian.upper))
 
     def eigenvalues(self, points: Array) -> Array:
+        """Return the Laplacian's eigenvalues that correspond to ``points``."""
         inside = np.clip(points, 0, 1 - np.finfo(np.float64).eps)
-        values = self.laplacian.lower + self.shift * inside / (1 - inside)
+        values = self.laplacian.lower + self.size * inside / (1 - inside)
         return np.minimum(values, self.laplacian.upper)
 
     def points(self, eigenvalues: Array) -> Array:
+        """Invert `eigenvalues`."""
         above = np.maximum(eigenvalues - self.laplacian.lower, 0)
-        return above / (above + self.shift)
+        return above / (above + self.size)
+
+
+class _Factors(NamedTuple):
+    """``L D L.T``: minus the rows of ``L D`` and of ``L.T``, and ``1 / D``."""
+
+    forward: tuple[Array, Array, Array]
+    backward: tuple[Array, Array, Array]
+    pivots: Array
+
+
+class ResolventOperator(Operator):
+    """``M (M + shift)^-1``. It is factored when it is first used."""
+
+    # The points by 1 stand for nearly all the eigenvalues, and the largest. With two
+    # roots there, what they add to a Rayleigh quotient is negligible.
+    n_roots = 2
+
+    def __init__(self, shift: Shift, elimination: Elimination) -> None:
+        super().__init__(shift.laplacian, elimination.order)
+        self.shift, self.elimination = shift, elimination
+        self.lower, self.upper = 0.0, float(self.points(np.array(self.laplacian.upper)))
+        self._factors: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.shift, self.elimination)
+
+    @property
+    def single_drift(self) -> float:
+        return (_NOISE * float(np.finfo(FLOAT32).eps)) ** 2
+
+    def rounding(self, dtype: DType) -> float:
+        condition = 1 + self.laplacian.upper / self.shift.size
+        return super().rounding(FLOAT64) * condition + super().rounding(dtype)
+
+    def eigenvalues(self, points: Array) -> Array:
+        return self.shift.eigenvalues(points)
+
+    def points(self, eigenvalues: Array) -> Array:
+        return self.shift.points(eigenvalues)
 
     def advance(
         self,
@@ -81,15 +102,69 @@ class ResolventOperator(Operator):
         current: Array,
         previous: Array,
         signals: Array | None = None,
-        dots: Array = _NO_DOTS,
+        dots: Array = NO_DOTS,
     ) -> tuple[Array, Array]:
+        factors = self.factor()
         signals = current if signals is None else signals
+        work = new_panel(self.n_nodes, current.dtype)
         for one in slices(len(steps), 1):
             stop_if_cancelled()
-            run_steps(self._multiply, steps[one], current, previous, signals, dots[one])
+            panels = current, previous, signals
+            if self.is_compiled:
+                step = np.array(steps[one.start])
+                self._step.solve_step(*factors, step, *panels, work, dots[one])
+            else:
+                run_steps(self._multiply_by_scipy, steps[one], *panels, dots[one])
             current, previous = previous, current
         return current, previous
 
-    def _multiply(self, panel: Array) -> Array:
+    def factor(self) -> Any:
+        """Return the factors of ``M / shift + I``, or raise `FactorisationError`."""
         with self._lock:
-            return panel - self._factors.solve(panel)
+            if self._factors is None:
+                self._factors = self._factor()
+            return self._factors
+
+    def release(self) -> None:
+        super().release()
+        self._factors = None
+
+    def _product_dtype(self, dtype: DType) -> DType:
+        return FLOAT64
+
+    def _multiply_by_scipy(self, panel: Array) -> Array:
+        with self._lock:  # SciPy does not promise concurrent solves
+            return panel - self.factor().solve(panel.astype(FLOAT64))
+
+    def _factor(self) -> Any:
+        indptr, indices, values, diagonal, _ = self.layout(FLOAT64)
+        scale, shape = self.unit / self.shift.size, (self.n_nodes,) * 2
+        parts = scale * values, indices[: len(values)], indptr
+        diagonal = scale * (diagonal - self.laplacian.lower / self.unit) + 1
+        matrix = sparse.csr_array(parts, shape=shape) + sparse.diags_array(diagonal)
+        counts = self.elimination
+        is_long = counts.multiplications > _LONG_COLUMN * counts.entries
+        try:
+            # In the given order and with no pivoting, as the counts are for that.
+            solver = splu(
+                sparse.csc_array(matrix),
+                permc_spec="NATURAL",
+                diag_pivot_thresh=0.0,
+                relax=1,
+                panel_size=_COLUMNS_AT_ONCE if is_long else 1,
+                options={"SymmetricMode": True, "Equil": False},
+            )
+            # The columns of the upper factor are the rows of the lower, times D.
+            upper = solver.U
+        except (RuntimeError, MemoryError) as error:  # a zero pivot, or no room
+            raise FactorisationError(str(error) or "out of memory") from error
+        rows = np.arange(self.n_nodes)
+        is_in_order = (solver.perm_r == rows).all() and (solver.perm_c == rows).all()
+        if not (is_in_order and (upper.diagonal() > 0).all()):
+            raise FactorisationError("rounding made a pivot negative")
+        if not self.is_compiled:
+            return solver
+        forward, backward = ((m.indptr, m.indices, m.data) for m in (upper, solver.L))
+        self._step.drop_diagonal(*backward, diagonal)
+        self._step.drop_diagonal(*forward, diagonal)
+        return _Factors(forward, backward, 1 / diagonal)

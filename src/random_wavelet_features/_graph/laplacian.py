@@ -78,15 +78,6 @@ class Laplacian:
         """The bound that kernel parameters are held to: 2 if normalized."""
         return 2.0 if self.normalized else self.upper
 
-    def couplings(self, rows: Any, row_nodes: Array | slice) -> Array:
-        """Return the entries of ``-S W S`` for the adjacency ``rows`` of some nodes."""
-        if not self.normalized:
-            return np.negative(rows.data, dtype=FLOAT64)
-        values = self.scale[rows.indices]
-        values *= rows.data
-        values *= np.repeat(-self.scale[row_nodes], np.diff(rows.indptr))
-        return values
-
     def multiply(self, vector: Array) -> Array:
         """Return ``L @ vector``."""
         spread = self.adjacency @ (self.scale * vector)
@@ -95,7 +86,9 @@ class Laplacian:
     def matrix(self) -> Any:
         """Return ``L`` as a float64 CSR array."""
         weights = self.adjacency
-        parts = (self.couplings(weights, slice(None)), weights.indices, weights.indptr)
+        values = self.scale[weights.indices] * weights.data
+        values *= np.repeat(-self.scale, np.diff(weights.indptr))
+        parts = values, weights.indices, weights.indptr
         off_diagonal = sparse.csr_array(parts, shape=weights.shape, copy=True)
         return sparse.csr_array(sparse.diags_array(self.diagonal) + off_diagonal)
 

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from .._blocks.protocol import Block
-from .._filtering.functions import heights, root_series
+from .._filtering.functions import root_series
 from .._filtering.polynomials import MAX_DEGREE, JacobiFilter
-from .._spectrum.survey import Survey, sharpen
+from .._spectrum.survey import Survey
 from .._support.types import FLOAT32, FLOAT64, Array, DType
 from .convergence import Model, Verdict
 from .job import Job, Restart, Subspace
@@ -120,11 +120,13 @@ class Adaptive:
                 if not self.lessons.trust_lanczos and self.precision == FLOAT64:
                     raise
                 return replace(self.lessons, trust_lanczos=False, needs_double=True)
-            points, operator = basis.values, survey.operator
+            operator = survey.operator
+            points = operator.points(operator.unit * basis.values)
             if points[-1] > survey.upper and survey.upper < operator.upper:
                 return replace(self.lessons, trust_lanczos=False)
             np.clip(points, operator.lower, survey.upper, out=points)
             points[: len(survey.known_lowest())] = operator.lower
+            basis = replace(basis, values=points)
             model = _model(job, survey, points)
             return self._objection(survey, model, points) or self._learn(
                 state, chosen, basis, model
@@ -165,7 +167,7 @@ class Adaptive:
         verdict = model.measure(model.log_gain(filters), *evidence)
         degree = _SHARPNESS * state.degree
         if verdict.excess > 1 and before.filters and degree > 2 * survey.density.degree:
-            survey = sharpen(survey, degree, job.settings.seed, job.backend.n_threads)
+            survey = survey.recount(degree, job.settings.seed, job.backend.n_threads)
             model = _model(job, survey, points)
             verdict = model.measure(model.log_gain(filters), *evidence)
         state = replace(state, survey=survey, verdict=verdict)
@@ -174,7 +176,8 @@ class Adaptive:
 
         # Hold the counts' estimates to what the Ritz values, upper bounds, allow.
         lowest = np.full(len(points), -np.inf)
-        lowest[: len(verdict.bias)] = points[: len(verdict.bias)] - verdict.bias
+        tested = model.eigenvalues[: len(verdict.bias)]
+        lowest[: len(tested)] = survey.operator.points(tested - verdict.bias)
         lowest = np.maximum.accumulate(lowest)
         model = _model(job, survey, np.clip(survey.lowest(len(points)), lowest, points))
         # If the model thinks better of the basis than the test, aim lower by as much.
@@ -225,9 +228,5 @@ def _model(job: Job, survey: Survey, points: Array) -> Model:
     spare, points = slice(rank + 1, None), points.copy()
     counted = survey.lowest(len(points))[spare]
     points[spare] = np.clip(counted, points[: rank + 1].max(), points[spare])
-
-    def h(x: Array) -> Array:
-        return heights(kernel, operator.eigenvalues(x))
-
     floor = ERROR_FLOOR[job.request.dtype]
-    return Model(survey, points, min(rank, len(points) - 1), h, floor)
+    return Model(survey, points, min(rank, len(points) - 1), kernel, floor)

@@ -11,16 +11,18 @@ After a pass ``t`` is known, and so is ``gamma = 1 / sum(|t|^2)``: the leak is t
 Before a pass the same formulas *predict* it, which sets the degree.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import optimize, special
 
+from .._filtering.functions import heights
 from .._filtering.polynomials import JacobiFilter, chebyshev_points
 from .._spectrum.survey import Survey
-from .._support.types import Array
+from .._support.types import Array, SpectralFunction
 
 # The promise is error <= 1.1 optimum + floor, and trace share >= 0.99. The error is
 # about optimum + coupling^2 / (optimum - shortfall). These limits keep a factor of five
@@ -65,8 +67,8 @@ class Model:
         Estimates of the lowest points, ascending.
     rank : int
         K, less than m.
-    h : callable
-        The kernel as a function of points.
+    kernel : callable
+        The function h.
     floor : float
         The relative error that is good enough whatever the optimum.
     """
@@ -76,13 +78,12 @@ class Model:
         survey: Survey,
         points: Array,
         rank: int,
-        h: Callable[[Array], Array],
+        kernel: SpectralFunction,
         floor: float,
     ) -> None:
-        self.points, self.rank, self._floor = points, rank, floor
-        self.lower, self.upper = survey.operator.lower, survey.upper
-        top = max(float(h(points[:1])[0]), np.finfo(np.float64).tiny)
-        self.h = lambda x: np.minimum(h(x), 1e100 * top) / top
+        operator = survey.operator
+        self.points, self._floor, self.n_roots = points, floor, operator.n_roots
+        self.lower, self.upper = operator.lower, survey.upper
 
         # Cells hold geometrically more eigenvalues: fine by the cut, coarse far away.
         width, n_nodes = len(points), survey.operator.n_nodes
@@ -97,18 +98,41 @@ class Model:
         self._masses = np.append(np.ones(width), np.diff(edges))
         self._guard = np.linspace(points[0], points[rank - 1], _GUARD_CELLS)
 
-    @cached_property
-    def _heights(self) -> Array:
-        return self.h(self.nodes)
+        # Filters act on points; Ritz values and h are in the Laplacian's eigenvalues.
+        self.eigenvalues = operator.eigenvalues(self.nodes)
+        self._guard_eigenvalues = operator.eigenvalues(self._guard)
+        shares = np.array([0, _NEGLIGIBLE_CUTOFF, 1])
+        ends = operator.eigenvalues(self.lower + shares * (self.upper - self.lower))
+        self._least = float(ends[0])
+        self._negligible, self._span = ends[1] - ends[0], ends[2] - ends[0]
+        self._weigh(kernel, rank)
 
-    @cached_property
-    def _guard_heights(self) -> Array:
-        return self.h(self._guard)
+    def with_kernel(self, kernel: SpectralFunction, rank: int) -> Self:
+        """Return the same spectrum under another kernel, and a rank no higher."""
+        other = copy(self)
+        other._weigh(kernel, rank)
+        return other
+
+    def h(self, eigenvalues: Array) -> Array:
+        """Return the kernel, relative to its height at the lowest point."""
+        inside = np.clip(eigenvalues, self._least, self._least + self._span)
+        return np.minimum(heights(self._kernel, inside), 1e100 * self._top) / self._top
+
+    def _weigh(self, kernel: SpectralFunction, rank: int) -> None:
+        self._kernel, self.rank = kernel, rank
+        top = float(heights(kernel, self.eigenvalues[:1])[0])
+        self._top = max(top, float(np.finfo(np.float64).tiny))
+        self._heights = self.h(self.eigenvalues)
+        self._guard_heights = self.h(self._guard_eigenvalues)
 
     @property
     def optimum(self) -> float:
         """The error of the best rank-K matrix."""
         return float(self._heights[self.rank])
+
+    def candidate(self, cut: float, degree: int) -> JacobiFilter:
+        """Return the range filter of this cut and degree."""
+        return JacobiFilter(cut, self.upper, degree, self.n_roots)
 
     def log_gain(self, filters: Sequence[JacobiFilter]) -> Array:
         """Return ``log p^2`` for a product of filters, where the model needs it."""
@@ -167,17 +191,17 @@ class Model:
         rounding: Array,
     ) -> Verdict:
         rank, optimum, floor = self.rank, self.optimum, self._floor
-        points, heights = self.points[: rank + 1], self._heights[: rank + 1]
+        values, heights = self.eigenvalues[: rank + 1], self._heights[: rank + 1]
         n_directions = spread.sum()
         spread = spread / n_directions
 
         # Leaking into higher points raises a Ritz value, and so lowers its weight.
-        distance = spread @ (self.nodes[rank:] - points[-1]) + (points[-1] - points)
+        distance = spread @ (self.eigenvalues[rank:] - values[-1]) + values[-1] - values
 
         def bias_and_shortfall(leaks: Array) -> tuple[Array, Array]:
             bias = leaks / (1 - np.minimum(leaks, 0.5)) * distance
-            bias += rounding**2 * (self.upper - self.lower)
-            return bias, self.h(np.maximum(points - bias, self.lower)) - heights
+            bias += rounding**2 * self._span
+            return bias, self.h(values - bias) - heights
 
         bias, likely_shortfall = bias_and_shortfall(leaks)
         margin = _margin(n_directions)
@@ -204,8 +228,8 @@ class Model:
             shortfall[:rank].sum() / (_MAX_TRACE_DEFICIT * trace),
             missed,
         )
-        cutoff_slack = _MAX_CUTOFF_BIAS * (points[rank - 1] - self.lower)
-        cutoff_slack += _NEGLIGIBLE_CUTOFF * (self.upper - self.lower)
+        cutoff_slack = _MAX_CUTOFF_BIAS * (values[rank - 1] - self._least)
+        cutoff_slack += self._negligible
         excess = max(
             kernel_excess,
             likely_shortfall[rank] / (_MAX_TRUNCATION_BIAS * optimum + floor),

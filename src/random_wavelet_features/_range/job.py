@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Protocol
 
 from .._blocks.protocol import Backend, Block
+from .._filtering.costs import Costs
 from .._filtering.operator import LaplacianOperator
 from .._filtering.polynomials import Polynomial
 from .._graph.laplacian import Laplacian
@@ -51,6 +52,11 @@ class Job:
     def operator(self) -> LaplacianOperator:
         """The Laplacian, laid out for filtering."""
         return LaplacianOperator(self.laplacian)
+
+    @cached_property
+    def costs(self) -> Costs:
+        """What filtering and factoring would take."""
+        return Costs(self.operator, self.backend.has_room)
 
 
 @dataclass(frozen=True)

@@ -41,12 +41,12 @@ def next_filter(
 
     def affordable(cut: float) -> int:
         def overgrows(degree: int) -> bool:
-            return model.growth(JacobiFilter(cut, model.upper, degree)) > max_growth
+            return model.growth(model.candidate(cut, degree)) > max_growth
 
         return max(_least(overgrows, max_degree + 1) - 1, 1)
 
     def excess(cut: float, degree: int) -> float:
-        gain = model.log_gain([JacobiFilter(cut, model.upper, degree)])
+        gain = model.log_gain([model.candidate(cut, degree)])
         return model.predict(so_far + gain).excess
 
     def suffices(cut: float, degree: int) -> bool:
@@ -69,7 +69,7 @@ def next_filter(
     degree = affordable(best_cut)
     if not spend_all:
         degree = min(degree, best_degree)
-    return JacobiFilter(best_cut, model.upper, degree)
+    return model.candidate(best_cut, degree)
 
 
 def _candidate_cuts(model: Model) -> list[float]:
@@ -86,7 +86,7 @@ def _rough_degree(model: Model, cut: float, growth: float) -> int:
     """Return the degree at which Chebyshev's polynomial grows so much."""
     below = max(cut - model.points[0], _MIN_GAP * (model.upper - model.lower))
     rate = 2 * math.asinh(math.sqrt(below / (model.upper - cut)))
-    return max(int(math.log(growth) / rate), 1)
+    return max(int(math.log(growth) / rate), 1) + model.n_roots
 
 
 def _least(holds: Callable[[int], bool], limit: int, start: int = 1) -> int:

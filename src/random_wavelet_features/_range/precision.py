@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._filtering.functions import heights
-from .._filtering.operator import LaplacianOperator
 from .._graph.laplacian import Laplacian
 from .._spectrum.survey import Survey
 from .._support.types import FLOAT32, FLOAT64, Array, SpectralFunction
@@ -15,13 +14,12 @@ ERROR_FLOOR = {FLOAT32: 1e-5, FLOAT64: 2e-11}
 
 # float64 features are computed in float32 only if the optimum is far above its noise.
 _MIN_SINGLE_OPTIMUM = 1e-3
-# Rounding the matrix moves an eigenvalue by about this share of eps * lambda_max.
-_EIGENVALUE_DRIFT = 0.25
-# That may change a weight by this share of the optimum, and this share of the largest.
+# The drift of the eigenvalues may change a weight by this share of the optimum, and
+# this share of the largest.
 _MAX_DRIFT_OF_OPTIMUM = 0.3
 _MAX_DRIFT = 0.004
-# An automatic sigma hangs on lambda_K+1 - lambda_1, which float32 must resolve.
-_MIN_SINGLE_GAP = 1e-5
+# An automatic sigma hangs on lambda_K+1 - lambda_1, which must be this many drifts.
+_MIN_SINGLE_GAP = 335
 # Once float32 is chosen, only estimates this much worse are worth starting again.
 _LENIENCE = 2.0
 # Errors from float64's own rounding are reported from here up.
@@ -33,21 +31,16 @@ def is_single_enough(
 ) -> bool:
     """Tell whether float32 passes, twice as fast, would reach the same accuracy."""
     operator, dtype = survey.operator, request.dtype
-    if not isinstance(operator, LaplacianOperator):
-        return False
     slack = _LENIENCE if lenient else 1.0
     if dtype == FLOAT64 and not (
         operator.is_compiled and slack * model.optimum >= _MIN_SINGLE_OPTIMUM
     ):
         return False
-    points = model.points[: model.rank + 1]
-    if (
-        request.kernel is None
-        and points[-1] - points[0] < _MIN_SINGLE_GAP * model.upper
-    ):
+    values = model.eigenvalues[: model.rank + 1]
+    step = operator.single_drift * float(operator.eigenvalues(np.array(model.upper)))
+    if request.kernel is None and values[-1] - values[0] < _MIN_SINGLE_GAP * step:
         return False
-    step = _EIGENVALUE_DRIFT * float(np.finfo(FLOAT32).eps) * model.upper
-    drift = (model.h(points - step) - model.h(points + step)).max()
+    drift = (model.h(values - step) - model.h(values + step)).max()
     allowed = _MAX_DRIFT_OF_OPTIMUM * model.optimum + ERROR_FLOOR[dtype]
     return bool(drift <= 2 * slack * min(allowed, _MAX_DRIFT))
 

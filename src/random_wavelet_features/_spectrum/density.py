@@ -24,6 +24,7 @@ _CELLS_PER_DEGREE = 4
 _MIN_CELLS = 1024
 # Moments cannot exceed the zeroth unless an eigenvalue lies outside the interval.
 _MAX_MOMENT = 1.5
+_ONE_MINUS = np.array([[-1.0, -1.0, 0.0, 0.0]])
 
 
 @storage.public
@@ -122,7 +123,9 @@ def _unwrap(values: Any) -> Any:
 class Moments:
     """Chebyshev moments on ``[operator.lower, upper]``, extended on demand.
 
-    Probes are random signs, which have the least variance, unless ``gaussian``.
+    Probes are random signs, which have the least variance, unless ``gaussian``. With
+    ``smooth`` they are first multiplied by ``1 - point``. That is for the resolvent,
+    whose crowd of points by 1 would otherwise blur into every count.
     """
 
     def __init__(
@@ -133,10 +136,12 @@ class Moments:
         n_probes: int,
         seed: int,
         n_threads: int,
+        *,
         gaussian: bool = False,
+        smooth: bool = False,
     ) -> None:
         self.operator, self.upper, self.dtype = operator, upper, dtype
-        self._n_threads = n_threads
+        self._n_threads, self._smooth, self._n_probes = n_threads, smooth, n_probes
         # Rounding the matrix moves eigenvalues at the ends just outside the interval.
         slack = 2 * float(np.finfo(dtype).eps) * upper
         self._interval = (operator.lower - operator.rounding(dtype), upper + slack)
@@ -147,11 +152,12 @@ class Moments:
             if not gaussian:
                 np.copysign(1, panel, out=panel)
             panel[:, columns.stop - columns.start :] = 0
-            return panel, new_panel(operator.n_nodes, dtype)
+            pair = panel, new_panel(operator.n_nodes, dtype)
+            return operator.advance(_ONE_MINUS, *pair) if smooth else pair
 
         self._pairs = map_tasks(draw, slices(n_probes, panel_width(dtype)), n_threads)
         self._zeroth = float(operator.n_nodes * n_probes)
-        if gaussian:
+        if gaussian or smooth:
             self._zeroth = sum(
                 float(np.einsum("ij,ij", panel, panel, dtype=np.float64))
                 for panel, _ in self._pairs
@@ -194,7 +200,12 @@ class Moments:
         shares = np.maximum.accumulate(np.clip(shares, 0, 1))
         points = chebyshev_points(*self._interval, n_cells)
         points = np.clip(points, self.operator.lower, self.upper)
-        return SpectralDensity(points, self.operator.n_nodes * shares, degree)
+        counts = self.operator.n_nodes * shares
+        if self._smooth:
+            middles = (points[1:] + points[:-1]) / 2
+            masses = np.diff(shares) / np.maximum(1 - middles, 1e-100) ** 2
+            counts[1:-1] = np.cumsum(masses[:-1]) * self._zeroth / self._n_probes
+        return SpectralDensity(points, np.minimum(counts, counts[-1]), degree)
 
     def resolution(self, point: float) -> float:
         """Return the degree times the angle of ``point``; the blur is about pi."""

@@ -1,56 +1,55 @@
 """A first look at the spectrum: its upper end, and counts that resolve the cut."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
 
 from .._filtering.operator import LaplacianOperator, Operator
-from .._filtering.polynomials import MAX_DEGREE, check_degree
-from .._filtering.resolvent import MAX_FILL, ResolventOperator, fill_bound
-from .._graph.graph import as_graph
+from .._filtering.polynomials import MAX_DEGREE
 from .._graph.laplacian import Laplacian
-from .._support import parameters, storage
-from .._support.threads import serial_blas, thread_count
-from .._support.types import FLOAT32, FLOAT64, Array, DType, RandomState
+from .._support.types import FLOAT32, FLOAT64, Array, DType
 from .density import Moments, SpectralDensity
 
 # Up to this size a dense eigendecomposition takes milliseconds.
 TINY = 200
 
 # A count of k is then off by about sqrt(2 k / 32).
-_N_PROBES = 32
-_FIRST_DEGREE = 64
+N_PROBES = 32
+# The first survey is only a glance, to choose a route by; the second may be the last.
+_GLANCE_DEGREE = 32
 # The cut is resolved once its angle is about four widths of Jackson's blur.
-_RESOLVED = 12.0
+RESOLVED = 12.0
 # Where the density rises steeply the blur shifts the cut; counting goes on to this.
 _SHARP = 30.0
 _MIN_GROWTH = 1.25
-# Past this degree the blur nears float32's rounding, and a factorisation is cheaper.
-_STIFF_DEGREE = 2048
-# Each new shift of the resolvent is at least 500 times smaller than the last.
-_RESOLVENT_DEGREE = 256
-# Eigenvalues below this share of the largest are rounding, even in float64.
-_SMALLEST_SHIFT = 1e-13
+# Past this degree the blur nears float32's rounding.
+STIFF_DEGREE = 2048
 # float32 needs the spectrum to span at least this share of its upper end.
 _SINGLE_SPAN = 0.05
 # Twenty Lanczos steps come within about 3% of the largest eigenvalue.
 _LANCZOS_STEPS = 20
 _LANCZOS_MARGIN = 0.05
-# What spectral_density resolves when it is given no degree.
-_DEFAULT_RANK = 32
-_DEFAULT_DEGREE = 256
+_LAW_CELLS = 128
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The operator to filter with, and the density of its points up to ``upper``."""
+    """The operator to filter with, and the density of its points up to ``upper``.
+
+    If the density ``is_final``, it is as sharp as the question needs, or as it can be.
+    """
 
     operator: Operator
     upper: float
     density: SpectralDensity
+    is_final: bool = True
+
+    @property
+    def reach(self) -> float:
+        """The lowest point that the counts resolve."""
+        lower, angle = self.operator.lower, RESOLVED / self.density.degree
+        return float(lower + (self.upper - lower) * np.sin(angle / 2) ** 2)
 
     def known_lowest(self) -> Array:
         """Return the points that are known in closed form."""
@@ -71,65 +70,101 @@ class Survey:
         eigenvalues = self.operator.eigenvalues(density.grid)
         return SpectralDensity(eigenvalues, density.counts, density.degree)
 
+    def recount(self, degree: int, seed: int, n_threads: int) -> "Survey":
+        """Count again at a higher degree."""
+        probes = N_PROBES // 2, seed, n_threads
+        moments = Moments(self.operator, self.upper, FLOAT64, *probes)
+        if not moments.extend(degree):
+            return self
+        return replace(self, density=moments.density())
 
-def survey_spectrum(
-    operator: LaplacianOperator,
-    wanted: Callable[[Survey], int],
-    *,
-    seed: int,
-    n_threads: int,
-    is_flat: Callable[[float, float], bool] = lambda lower, upper: False,
-    trust_lanczos: bool = True,
-    first_degree: int = _FIRST_DEGREE,
-) -> Survey:
-    """Count eigenvalues, sharply enough to place the ``wanted(survey)``-th.
+    def extrapolate(self) -> "Survey":
+        """Replace the blurred low counts by a power law, which is only a guess.
 
-    If that eigenvalue is too small for polynomials of the Laplacian, and the kernel is
-    not flat below it, go over to the resolvent where its factors are sure to be small.
+        The power is half the graph's dimension. Chains make that look lower than it
+        is at long range, so it is taken to be at least that of a surface.
+        """
+        density, lower = self.density, self.operator.lower
+        known, reach = len(self.known_lowest()), self.reach - lower
+        near, far = np.maximum(density.count(lower + reach * np.r_[1, 2]) - known, 1)
+        counts = np.append(0, np.geomspace(0.5, near, _LAW_CELLS))
+        points = lower + reach * (counts / near) ** (1 / max(np.log2(far / near), 1))
+        above = density.grid > points[-1]
+        counts = np.append(known + counts, density.counts[above])
+        counts = np.minimum(np.maximum.accumulate(counts), density.n_nodes)
+        grid = np.append(points, density.grid[above])
+        return replace(self, density=SpectralDensity(grid, counts, density.degree))
+
+
+@dataclass(frozen=True)
+class Question:
+    """Which eigenvalue a survey must place: the ``wanted(survey)``-th.
+
+    It need not be told from the lowest if the kernel ``is_flat`` between the two.
     """
 
-    def start(operator: Operator, upper: float, dtype: DType) -> Moments:
-        return Moments(operator, upper, dtype, _N_PROBES, seed, n_threads)
+    wanted: Callable[[Survey], int]
+    seed: int
+    n_threads: int
+    is_flat: Callable[[float, float], bool] = lambda lower, upper: False
 
-    laplacian = operator.laplacian
-    upper = _estimate_upper(operator, seed) if trust_lanczos else operator.upper
+    def count(self, survey: Survey) -> int:
+        """Return the number of the eigenvalue."""
+        return min(self.wanted(survey), survey.operator.n_nodes)
+
+    def ceiling(self, survey: Survey, moments: Moments) -> float:
+        """Return an upper estimate of it, which is all that the blur allows."""
+        point = survey.density.eigenvalue(self.count(survey))
+        point = max(point, moments.point_at(RESOLVED / 2))
+        return float(survey.operator.eigenvalues(np.array(point)))
+
+
+def surveys(
+    operator: LaplacianOperator,
+    question: Question,
+    *,
+    trust_lanczos: bool = True,
+    least_degree: int = 2 * _GLANCE_DEGREE,
+) -> Iterator[Survey]:
+    """Yield ever sharper counts by polynomials of the Laplacian, up to a final one."""
+
+    def start(upper: float, dtype: DType) -> Moments:
+        probes = N_PROBES, question.seed, question.n_threads
+        return Moments(operator, upper, dtype, *probes)
+
+    upper = operator.upper
+    if trust_lanczos:
+        upper = _estimate_upper(operator, question.seed)
     single = upper - operator.lower > _SINGLE_SPAN * upper
-    moments = start(operator, upper, FLOAT32 if single else FLOAT64)
-    degree, limit = first_degree, _STIFF_DEGREE
+    moments = start(upper, FLOAT32 if single else FLOAT64)
+    degree, limit = _GLANCE_DEGREE, STIFF_DEGREE
     while True:
-        if not moments.extend(degree) and moments.upper < moments.operator.upper:
-            moments = start(moments.operator, moments.operator.upper, moments.dtype)
+        if not moments.extend(degree) and moments.upper < operator.upper:
+            moments = start(operator.upper, moments.dtype)
             continue
-        survey = Survey(moments.operator, moments.upper, moments.density())
-        count = min(wanted(survey), laplacian.n_nodes)
-        point = survey.density.eigenvalue(count)
-        resolution = moments.resolution(point)
-        if degree >= MAX_DEGREE or resolution >= _SHARP:
-            return survey
-        if resolution >= _RESOLVED and (
-            degree >= limit or _has_settled(moments, survey.density, count)
-        ):
-            return survey
-        if degree < limit:
-            growth = min(max(1.15 * _RESOLVED / max(resolution, 1), _MIN_GROWTH), 2)
-            degree = min(int(degree * growth), limit)
-            continue
-
-        # Inside the blur, only an upper estimate of the eigenvalue can be had.
-        point = max(point, moments.point_at(_RESOLVED / 2))
-        eigenvalue = float(survey.operator.eigenvalues(np.array(point)))
-        shift = eigenvalue - laplacian.lower
-        if (
-            is_flat(laplacian.lower, eigenvalue)
-            or shift < _SMALLEST_SHIFT * laplacian.upper
-        ):
-            return survey
-        if survey.operator is not operator or fill_bound(laplacian) <= MAX_FILL:
-            resolvent = ResolventOperator(laplacian, shift)
-            moments = start(resolvent, resolvent.upper, FLOAT64)
-            degree, limit = _FIRST_DEGREE, _RESOLVENT_DEGREE
+        survey = Survey(operator, moments.upper, moments.density(), is_final=False)
+        count = question.count(survey)
+        resolution = moments.resolution(survey.density.eigenvalue(count))
+        if degree < least_degree:
+            is_final = False
+        elif degree >= MAX_DEGREE or resolution >= _SHARP:
+            is_final = True
+        elif resolution >= RESOLVED:
+            is_final = degree >= limit or _has_settled(moments, survey.density, count)
         else:
-            moments = start(operator, moments.upper, FLOAT64)
+            is_final = degree >= limit and question.is_flat(
+                operator.laplacian.lower, question.ceiling(survey, moments)
+            )
+        yield replace(survey, is_final=is_final)
+        if is_final:
+            return
+        if degree < least_degree:
+            degree = least_degree
+        elif degree < limit:
+            growth = min(max(1.15 * RESOLVED / max(resolution, 1), _MIN_GROWTH), 2)
+            degree = min(int(degree * growth), limit)
+        else:
+            moments = start(moments.upper, FLOAT64)
             degree, limit = 2 * degree, MAX_DEGREE
 
 
@@ -171,90 +206,13 @@ def snap_eigenvalues(eigenvalues: Array, laplacian: Laplacian) -> Array:
     return eigenvalues
 
 
-@storage.public
-def spectral_density(
-    graph: Any,
-    *,
-    laplacian: str = "normalized",
-    regularization: float = 0.0,
-    degree: int | str = "auto",
-    random_state: RandomState = None,
-) -> SpectralDensity:
-    """Estimate the distribution of a Laplacian's eigenvalues, without computing them.
-
-    A count of ``k`` has a standard error of at most ``sqrt(k) / 4``, and is blurred
-    over about ``pi / degree`` in the Chebyshev angle of lambda.
-
-    Parameters
-    ----------
-    graph : Graph, or anything that Graph accepts
-        The graph.
-    laplacian : {"normalized", "combinatorial"}, default="normalized"
-        Which Laplacian.
-    regularization : float, default=0.0
-        Added to every degree.
-    degree : int or "auto", default="auto"
-        Degree of the Jackson-Chebyshev filter that counts, at most 100,000. "auto"
-        raises it until the 32nd eigenvalue is resolved, and is exact up to 200 nodes.
-    random_state : int, RandomState or Generator, optional
-        Seeds the probes.
-
-    Returns
-    -------
-    SpectralDensity
-        With ``count(lam)`` and ``eigenvalue(k)``.
-
-    Examples
-    --------
-    Half the eigenvalues of a cycle are below 1.
-
-    >>> from random_wavelet_features import Graph, spectral_density
-    >>> cycle = Graph.from_edges((i, (i + 1) % 600) for i in range(600))
-    >>> round(spectral_density(cycle, random_state=0).count(1.0) / 600, 1)
-    0.5
-    """
-    parameters.check_all(
-        "spectral_density",
-        {**parameters.COMMON_RULES, "degree": parameters.integer(1) | parameters.AUTO},
-        laplacian=laplacian,
-        regularization=regularization,
-        degree=degree,
-        random_state=random_state,
-    )
-    check_degree(0 if isinstance(degree, str) else degree)
-    matrix = Laplacian(as_graph(graph).adjacency, laplacian, regularization)
-    seed, n_threads = parameters.draw_seed(random_state), thread_count(None)
-    with serial_blas():
-        if isinstance(degree, str) and matrix.n_nodes <= TINY:
-            eigenvalues = linalg.eigvalsh(matrix.matrix().toarray())
-            return SpectralDensity._exact(snap_eigenvalues(eigenvalues, matrix))
-        operator = LaplacianOperator(matrix)
-        if isinstance(degree, str):
-            return survey_spectrum(
-                operator,
-                lambda survey: len(survey.known_lowest()) + _DEFAULT_RANK,
-                seed=seed,
-                n_threads=n_threads,
-                first_degree=_DEFAULT_DEGREE,
-            ).spectrum()
-        return survey_at_degree(operator, degree, seed, n_threads).spectrum()
-
-
-def sharpen(survey: Survey, degree: int, seed: int, n_threads: int) -> Survey:
-    """Count again at a higher degree."""
-    moments = Moments(
-        survey.operator, survey.upper, FLOAT64, _N_PROBES // 2, seed, n_threads
-    )
-    if not moments.extend(degree):
-        return survey
-    return Survey(survey.operator, survey.upper, moments.density())
-
-
 def survey_at_degree(
     operator: Operator, degree: int, seed: int, n_threads: int, n_gaussian: int = 0
 ) -> Survey:
     """Count eigenvalues with a filter of one degree, on Gaussian probes if any."""
-    count, upper = n_gaussian or _N_PROBES, operator.upper
-    moments = Moments(operator, upper, FLOAT64, count, seed, n_threads, n_gaussian > 0)
+    count, upper = n_gaussian or N_PROBES, operator.upper
+    moments = Moments(
+        operator, upper, FLOAT64, count, seed, n_threads, gaussian=n_gaussian > 0
+    )
     moments.extend(degree)
     return Survey(operator, upper, moments.density())

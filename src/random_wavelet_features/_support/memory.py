@@ -65,6 +65,11 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
         )
 
 
+def has_room(needed: float) -> bool:
+    """Tell whether `require_memory` would grant ``needed`` bytes."""
+    return needed < _ALWAYS_FITS or all(needed <= room for room, _ in _headrooms())
+
+
 def _headrooms() -> Iterator[tuple[float, str]]:
     """Yield the bytes left under each limit that this system exposes."""
     for room in _cgroup_headrooms():

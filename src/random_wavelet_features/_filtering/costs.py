@@ -1,0 +1,119 @@
+"""What filtering and factoring should take, so that the cheaper can be chosen.
+
+The prices are seconds of one core, as measured on graphs of 100,000 nodes and more.
+Only their ratios matter, and a choice that they get wrong is a close one. They are
+fixed, so that a seeded result depends on neither the machine nor ``n_jobs``.
+"""
+
+import math
+from collections.abc import Callable
+
+from .._support import memory
+from .elimination import Elimination, Prices, eliminate
+from .operator import LaplacianOperator
+
+# A product of the Laplacian with a panel, and a solve with its factor.
+_PRODUCT_ENTRY, _PRODUCT_ROW, _CALL = 1.5e-9, 6e-9, 1e-5
+_SOLVE_ENTRY, _SOLVE_ROW = 6e-9, 4e-8
+# Ordering, factoring and laying out. Below the fixed part, nothing is worth saving.
+_FACTOR = Prices(entry=1e-7, multiplication=7e-10, step=1e-8)
+_FACTOR_ROW, _FACTOR_FIXED = 1.3e-6, 0.05
+# How much slower SciPy's products are, and Python's search for an order.
+_SCIPY_SLOWER, _PYTHON_SLOWER = 8, 100
+# Panels are shared among threads, but a factorisation has one. Assume so many.
+_THREADS = 2
+
+# A factorisation cannot be interrupted, so none may be expected to take longer.
+_LONGEST_FACTORISATION = 120.0
+# SuperLU holds both triangles with room to grow, and SciPy copies them.
+_BYTES_PER_ENTRY, _BYTES_PER_ROW = 64, 200
+# The factor may take 2 GB at its peak, or on larger graphs what a block of 256 would.
+_MAX_ENTRIES = 32_000_000
+_MAX_ENTRIES_PER_ROW = 16
+
+# A solid is cut in two by about N^(2/3) nodes. A band much wider says that no few nodes
+# cut the graph, and an order is then sought only if that costs little beside the gain.
+_WIDEST_BAND = 4
+_LONG_SHOT = 10
+# A search that failed is tried again on a budget this many times larger.
+_RETRY = 4
+
+
+class Costs:
+    """Predicted seconds for one graph. It remembers the search for an order."""
+
+    def __init__(
+        self,
+        operator: LaplacianOperator,
+        has_room: Callable[[float], bool] = memory.has_room,
+    ) -> None:
+        self.operator, self._has_room = operator, has_room
+        self._slower = 1 if operator.is_compiled else _SCIPY_SLOWER
+        self._elimination: Elimination | None = None
+        self._next_budget = 0.0
+
+    @property
+    def is_spatial(self) -> bool:
+        """Whether the graph is cut in two as easily as a solid is."""
+        operator = self.operator
+        return operator.bandwidth <= _WIDEST_BAND * operator.n_nodes ** (2 / 3)
+
+    def products(self, count: float, n_panels: int = 1) -> float:
+        """Return the time of ``count`` products with each of some panels."""
+        laplacian = self.operator.laplacian
+        each = _PRODUCT_ENTRY * laplacian.adjacency.nnz
+        each += _PRODUCT_ROW * laplacian.n_nodes + _CALL
+        return count * _rounds(n_panels) * self._slower * each
+
+    def factoring(self, n_solves: float, n_panels: int = 1) -> float:
+        """Return the time to factor and solve; until an order is found, the least."""
+        for_rows, prices = self._prices(n_solves, n_panels)
+        if (known := self._elimination) is None:
+            return for_rows + prices.entry * self.operator.laplacian.adjacency.nnz / 2
+        for_factor = prices.multiplication * known.multiplications
+        return for_rows + prices.entry * known.entries + for_factor
+
+    def factor_within(
+        self, budget: float, n_solves: float, n_panels: int = 1
+    ) -> Elimination | None:
+        """Return an order in which factoring and solving take at most ``budget``.
+
+        Return None if none was found, or if its factor would not fit in memory.
+        """
+        operator, least = self.operator, self.factoring(n_solves, n_panels)
+        if budget < least:
+            return None
+        if self._elimination is None and budget >= self._next_budget:
+            if budget < _LONG_SHOT * least and not self.is_spatial:
+                return None
+            for_rows, prices = self._prices(n_solves, n_panels)
+            seconds = min(budget - for_rows, _LONGEST_FACTORISATION)
+            entries = max(_MAX_ENTRIES, _MAX_ENTRIES_PER_ROW * operator.n_nodes)
+            limits = prices, seconds, entries
+            adjacency = operator.laplacian.adjacency
+            found = eliminate(adjacency, *limits, compiled=operator.is_compiled)
+            self._elimination, self._next_budget = found, _RETRY * budget
+            if found is None and seconds == _LONGEST_FACTORISATION:
+                self.rule_out_factoring()
+            if found is not None and not self._has_room(
+                _BYTES_PER_ENTRY * found.entries + _BYTES_PER_ROW * operator.n_nodes
+            ):
+                self.rule_out_factoring()
+        return self._elimination
+
+    def rule_out_factoring(self) -> None:
+        """Offer no order from now on."""
+        self._elimination, self._next_budget = None, math.inf
+
+    def _prices(self, n_solves: float, n_panels: int) -> tuple[float, Prices]:
+        """Return the part of the time that no order changes, and the prices."""
+        python = 1 if self.operator.is_compiled else _PYTHON_SLOWER
+        solves = n_solves * _rounds(n_panels) * self._slower
+        row = python * _FACTOR_ROW + solves * _SOLVE_ROW
+        entry = _FACTOR.entry + solves * _SOLVE_ENTRY
+        prices = Prices(entry, _FACTOR.multiplication, python * _FACTOR.step)
+        return _FACTOR_FIXED + row * self.operator.n_nodes, prices
+
+
+def _rounds(n_panels: int) -> int:
+    return math.ceil(n_panels / _THREADS)

@@ -1,0 +1,73 @@
+"""A function of the Laplacian, as a series in whichever operator is cheaper."""
+
+import numpy as np
+
+from .._graph.laplacian import Laplacian
+from .._support.types import SpectralFunction
+from .costs import Costs
+from .functions import sample
+from .operator import Operator
+from .polynomials import MAX_DEGREE, ChebyshevSeries, chebyshev_series
+from .resolvent import FactorisationError, ResolventOperator, Shift
+
+# Shifts tried, as multiples of the eigenvalue at which h has fallen to a tenth.
+_SHIFTS = (0.25, 1, 4, 16)
+# No series in the resolvent is shorter, so a factorisation must pay even at this.
+_FEWEST_SOLVES = 3
+
+
+def cheapest_series(
+    h: SpectralFunction,
+    costs: Costs,
+    lower: float,
+    tol: float,
+    n_uses: float,
+    n_panels: int = 1,
+) -> tuple[Operator, ChebyshevSeries]:
+    """Expand ``h`` from ``lower`` up, to filter some panels ``n_uses`` times in all.
+
+    The series has the highest degree allowed if none meets ``tol``.
+    """
+    plain, laplacian = costs.operator, costs.operator.laplacian
+    series = expand(h, plain, lower, tol)
+    budget = costs.products(n_uses * series.degree, n_panels)
+    if budget < costs.factoring(n_uses * _FEWEST_SOLVES, n_panels):
+        return plain, series
+    eigenvalues, values = sample(h, lower, laplacian.upper)
+    last = np.flatnonzero(np.abs(values) >= 0.1 * np.abs(values).max())[-1]
+    knee = eigenvalues[max(last, 1)] - laplacian.lower
+    shifts = [Shift.near(laplacian, multiple * knee) for multiple in _SHIFTS]
+    shift, rational = min(
+        ((each, expand(h, each, lower, tol)) for each in shifts),
+        key=lambda pair: pair[1].degree,
+    )
+    if rational.degree < MAX_DEGREE and (
+        elimination := costs.factor_within(budget, n_uses * rational.degree, n_panels)
+    ):
+        resolvent = ResolventOperator(shift, elimination)
+        try:
+            resolvent.factor()
+        except FactorisationError:
+            costs.rule_out_factoring()
+        else:
+            return resolvent, rational
+    return plain, series
+
+
+def expand(
+    h: SpectralFunction, variable: Operator | Shift, lower: float, tol: float
+) -> ChebyshevSeries:
+    """Return the series of ``h`` in an operator's points, from ``lower`` up."""
+    start, end = variable.points(np.array([lower, variable.laplacian.upper]))
+    return chebyshev_series(lambda x: h(variable.eigenvalues(x)), start, end, tol=tol)
+
+
+def check_series(series: ChebyshevSeries, laplacian: Laplacian, tol: float) -> None:
+    """Refuse a series that missed ``tol`` at the highest degree."""
+    if series.degree == MAX_DEGREE and series.error > tol:
+        raise ValueError(
+            f"h needs a polynomial of degree past the limit of {MAX_DEGREE:,} to reach "
+            f"tol={tol:g} on [{laplacian.lower:g}, {laplacian.upper:g}]; at the limit "
+            f"the error is {series.error:.1e}. Lower sigma, smooth any jump or kink in "
+            "h, raise tol, or use the normalized Laplacian."
+        )

@@ -1,0 +1,97 @@
+"""Counts through the resolvent, whose shift is moved until it suits the cut.
+
+A few solves count the eigenvalues near the shift, and a few products with the Laplacian
+count the large ones. A power law joins the two.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._filtering.elimination import Elimination
+from .._filtering.resolvent import SMALLEST_SHIFT, ResolventOperator, Shift
+from .._support.types import FLOAT32, FLOAT64
+from .density import Moments, SpectralDensity
+from .survey import N_PROBES, RESOLVED, Question, Survey
+
+# The shift as a share of the cut. Less converges faster, but spreads the gains wider.
+_SHIFT_SHARE = 0.5
+# Tried in turn. Past the last, a new factorisation is cheaper than a poor shift.
+_DEGREES = (8, 16, 32)
+# A cut outside these points would need twice the solves, or more than one pass.
+_LEAST_POINT, _MOST_POINT = 0.1, 0.95
+# Each new shift is a hundred times smaller, unless the cut was seen.
+_MAX_SHIFTS = 10
+_CELLS = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class FactoredSurvey(Survey):
+    """A survey of the resolvent. ``far`` counts the eigenvalues that it cannot see."""
+
+    far: SpectralDensity
+
+    def recount(self, degree: int, seed: int, n_threads: int) -> Survey:
+        probes = N_PROBES // 2, seed, n_threads
+        moments = Moments(self.operator, self.upper, FLOAT64, *probes, smooth=True)
+        moments.extend(degree)
+        return replace(self, density=_join(moments, self.far))
+
+
+def count_by_solves(
+    rough: Survey, elimination: Elimination, question: Question
+) -> Survey:
+    """Place a cut that is too low for the ``rough`` survey by polynomials."""
+    laplacian, guess = rough.operator.laplacian, rough.extrapolate()
+    cut = guess.spectrum().eigenvalue(question.count(guess))
+    far = _resolved_part(rough)
+    for _ in range(_MAX_SHIFTS):
+        shift = Shift.near(laplacian, _SHIFT_SHARE * (cut - laplacian.lower))
+        operator = ResolventOperator(shift, elimination)
+        operator.factor()
+        dtype = FLOAT32 if operator.is_compiled else FLOAT64
+        probes = N_PROBES, question.seed, question.n_threads
+        moments = Moments(operator, operator.upper, dtype, *probes, smooth=True)
+        for degree in _DEGREES:
+            moments.extend(degree)
+            density = _join(moments, far)
+            survey = FactoredSurvey(operator, operator.upper, density, far=far)
+            point = density.eigenvalue(question.count(survey))
+            if moments.resolution(point) >= RESOLVED and point <= _horizon(moments):
+                break
+        cut = question.ceiling(survey, moments)
+        if (
+            _LEAST_POINT <= point <= _MOST_POINT
+            or question.is_flat(laplacian.lower, cut)
+            or cut - laplacian.lower < SMALLEST_SHIFT * laplacian.upper
+        ):
+            break
+    return survey
+
+
+def _resolved_part(rough: Survey) -> SpectralDensity:
+    """Return the counts of eigenvalues from where the blur has ended."""
+    density, sharp = rough.density, rough.density.grid >= rough.reach
+    eigenvalues = rough.operator.eigenvalues(density.grid[sharp])
+    return SpectralDensity(eigenvalues, density.counts[sharp], density.degree)
+
+
+def _horizon(moments: Moments) -> float:
+    """Return the last point that is clear of the blur around the upper end."""
+    return moments.point_at(np.pi * moments.degree - RESOLVED / 2)
+
+
+def _join(moments: Moments, far: SpectralDensity) -> SpectralDensity:
+    """Return the moments' counts up to their horizon, and then the ``far`` ones."""
+    operator, near = moments.operator, moments.density()
+    lower, seen = operator.laplacian.lower, near.grid <= _horizon(moments)
+    last = float(operator.eigenvalues(near.grid[seen][-1]))
+    beyond = far.grid >= min(last, far.grid[-1])
+    bridge = lower + np.geomspace(last - lower, far.grid[beyond][0] - lower, _CELLS)
+    low, high = np.maximum([near.counts[seen][-1], far.counts[beyond][0]], 1)
+    counts = np.r_[
+        near.counts[seen], np.geomspace(low, high, _CELLS), far.counts[beyond]
+    ]
+    points = np.r_[near.grid[seen], operator.points(np.r_[bridge, far.grid[beyond]])]
+    rising = np.maximum.accumulate
+    return SpectralDensity(rising(points), rising(counts), near.degree)

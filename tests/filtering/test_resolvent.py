@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import families
+from random_wavelet_features import Graph
+from random_wavelet_features._filtering import reference
+from random_wavelet_features._filtering.elimination import Prices, eliminate
+from random_wavelet_features._filtering.resolvent import ResolventOperator, Shift
+from random_wavelet_features._filtering.series import expand
+from random_wavelet_features._graph.laplacian import Laplacian
+from truth import heat, solved
+
+
+def order_of(graph, max_entries=1e9, budget=1e12, compiled=True):
+    adjacency, prices = Graph(graph).adjacency, Prices(1, 1, 0)
+    return eliminate(adjacency, prices, budget, max_entries, compiled=compiled)
+
+
+def column_counts(graph, order):
+    """Eliminate on a dense pattern."""
+    pattern, counts = graph.toarray()[order][:, order] != 0, []
+    for pivot in range(len(order)):
+        later = pivot + 1 + np.flatnonzero(pattern[pivot, pivot + 1 :])
+        pattern[np.ix_(later, later)] = True
+        counts.append(len(later))
+    return np.array(counts)
+
+
+@given(family=st.sampled_from(sorted(families.FAMILIES)), seed=st.integers(0, 99))
+def test_the_counts_bound_the_factor_and_the_twins_agree(family, seed):
+    graph = families.make(family, 130, seed)
+    found, twin = order_of(graph), order_of(graph, compiled=False)
+    assert sorted(found.order) == list(range(graph.shape[0]))
+    assert found.order.tolist() == twin.order.tolist()
+    counts = column_counts(graph, found.order)
+    assert counts.sum() <= found.entries
+    assert np.square(counts).sum() <= found.multiplications
+
+
+def test_trees_get_no_fill_and_grids_little():
+    assert order_of(families.make("random_tree", 5000)).entries == 4999
+    assert order_of(families.grid(10_000)).entries < 250_000  # a band has a million
+
+
+def test_the_search_gives_up_at_either_limit():
+    graph = families.grid(2500)
+    found = order_of(graph)
+    assert order_of(graph, max_entries=0.9 * found.entries) is None
+    assert order_of(graph, budget=0.9 * found.multiplications) is None
+
+
+@pytest.mark.parametrize("family", ["mesh", "star", "small_components"])
+@pytest.mark.parametrize("is_compiled", [True, False])
+@pytest.mark.parametrize(("dtype", "atol"), [("float32", 1e-5), ("float64", 1e-10)])
+def test_a_series_in_the_resolvent_is_the_kernel(family, is_compiled, dtype, atol):
+    graph, truth = solved(family, 1030)
+    shift = Shift(Laplacian(Graph(graph).adjacency, "normalized", 0.0), 0.02)
+    operator = ResolventOperator(shift, order_of(graph))
+    if not is_compiled:
+        operator._step = reference
+    signals = np.random.default_rng(0).standard_normal((1030, 8)).astype(dtype)
+    result = operator.filter(expand(heat(20), shift, 0, 1e-12).polynomial(), signals)
+    assert_allclose(result, truth.kernel(heat(20)) @ signals, rtol=0, atol=atol)
