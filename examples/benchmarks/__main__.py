@@ -1,9 +1,10 @@
 """Measure this library beside its peers. Run it with nothing else running.
 
-python examples/benchmarks                          # all but cluster
+python examples/benchmarks                          # all but report and cluster
 python examples/benchmarks filters startup          # two parts
 python examples/benchmarks fits road_ny pubmed:128  # some cases of one part
 python examples/benchmarks fits mesh_20000:32       # a graph and a rank of your own
+python examples/benchmarks report pictures          # from the saved results
 """
 
 import argparse
@@ -16,7 +17,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # to import this package
 
 from benchmarks import graphs, harness, results
-from benchmarks.tables import Table
+from benchmarks.tables import Table, remark
 
 # Modules with CASES, a list of names, and measure(case), which yields rows.
 MEASURED = [
@@ -29,7 +30,7 @@ MEASURED = [
     "startup",
 ]
 DEFAULT = [*MEASURED, "pictures"]
-PARTS = [*DEFAULT, "cluster"]
+PARTS = [*DEFAULT, "report", "cluster"]
 
 
 def module_of(part: str):
@@ -64,7 +65,7 @@ def choose(words: list[str]) -> dict[str, list[str]]:
 def measure(part: str, cases: list[str], machine: str, **options: bool) -> list[str]:
     """Print and save each case's rows, and return the cases that failed."""
     module, table, failed = module_of(part), Table(), []
-    saved = results.load(part) if cases else {}
+    saved = results.load(part)
     for case in cases or module.CASES:
         rows, start = [], time.perf_counter()
         try:
@@ -72,11 +73,12 @@ def measure(part: str, cases: list[str], machine: str, **options: bool) -> list[
                 rows.append(cells)
                 table.add(cells)
         except graphs.MissingGraphError as error:
-            print(f"{case}: skipped; {error}")
+            remark(f"{case}: skipped; {error}")
             continue
         except Exception:  # the rest of a long run is still worth having
             traceback.print_exc()
             failed.append(f"{part} {case}")
+            continue
         saved[case] = {
             "machine": machine,
             "date": time.strftime("%Y-%m-%d %H:%M"),

@@ -3,9 +3,14 @@
 It runs plain or in shift-invert mode on one of several factorisations, with one thread
 or all. Running every entry to its end takes hours, so a short trial of each on the
 graph puts them in order, and the likeliest run first.
+
+CHOLMOD comes from ``scikit-sparse``, which builds on SuiteSparse and calls the system's
+BLAS. On the reference BLAS a large factor takes it several times as long, so on Debian
+install ``libopenblas0-pthread`` beside ``libsuitesparse-dev``.
 """
 
 import importlib.util
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +22,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
-from threadpoolctl import ThreadpoolController, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 from .harness import in_child, median_time, timed
 
@@ -43,6 +48,17 @@ def on_cholmod(laplacian: Any, mode: str = "auto") -> Callable:
     return cholesky(_shifted(laplacian), mode=mode)
 
 
+def cholmod_lacks_a_fast_blas() -> bool:
+    """Tell whether CHOLMOD is installed, and brought no BLAS that is known as tuned."""
+    if sys.platform != "linux" or importlib.util.find_spec("sksparse") is None:
+        return False
+    importlib.import_module("sksparse.cholmod")
+    paths = [
+        pool["filepath"] for pool in threadpool_info() if pool["user_api"] == "blas"
+    ]
+    return all(".libs" in path for path in paths)  # where wheels keep their own
+
+
 def on_qdldl(laplacian: Any) -> Callable:
     import qdldl
 
@@ -61,6 +77,7 @@ def plain(laplacian: Any) -> Callable:
 
 
 # Each mode's module, and its operator, whose largest eigenvalues are the wanted ones.
+# Once a factorisation has proved too slow, those after it are not tried.
 MODES = {
     "CHOLMOD": ("sksparse.cholmod", on_cholmod),
     "CHOLMOD simplicial": ("sksparse.cholmod", partial(on_cholmod, mode="simplicial")),
@@ -82,11 +99,12 @@ class Trial:
 
 @dataclass(frozen=True)
 class Run:
-    """A whole solve, with the K + 1 lowest eigenvalues unless it was stopped."""
+    """A whole solve, with the K + 1 lowest eigenpairs unless it was stopped."""
 
     trial: Trial
     seconds: float
-    eigenvalues: np.ndarray | None
+    eigenvalues: np.ndarray | None = None
+    eigenvectors: np.ndarray | None = None
 
 
 def try_modes(laplacian: Any) -> tuple[list[Trial], dict[str, str]]:
@@ -100,8 +118,8 @@ def try_modes(laplacian: Any) -> tuple[list[Trial], dict[str, str]]:
     for mode in MODES:
         if mode in missing:
             continue
-        if mode != "plain" and "CHOLMOD" in left_out.keys() - missing:
-            left_out[mode] = "CHOLMOD, the fastest on a large factor, gave none"
+        if mode != "plain" and (failed := left_out.keys() - missing):
+            left_out[mode] = f"{min(failed)}, no slower on a large factor, gave none"
             continue
         # The others use one thread whatever the limit, so one trial serves.
         is_serial = mode != "CHOLMOD"
@@ -171,14 +189,15 @@ def solve(laplacian: Any, rank: int, trial: Trial, cap: float) -> Run:
         try:
             vectors = largest(punctual, rank, tol=TOL, v0=first)[1]
         except TimeoutError:
-            return Run(trial, cap, None)
+            return Run(trial, cap)
         seconds = time.perf_counter() - start
     # Untimed: eigenvalue K + 1, which gives the least error that rank K can have.
     with threadpool_limits(1):
         tol, start_from = TOL / 10 if trial.mode == "plain" else TOL, deflate(second)
         following = largest(lambda x: deflate(apply(x)), 1, tol=tol, v0=start_from)[1]
-    quotients = [u @ (laplacian @ u) for u in (*vectors.T, *following.T)]
-    return Run(trial, seconds, np.array(quotients))
+    vectors = np.vstack([vectors.T, following.T]).T
+    quotients = [u @ (laplacian @ u) for u in vectors.T]
+    return Run(trial, seconds, np.array(quotients), vectors)
 
 
 def race(

@@ -3,6 +3,7 @@
 import importlib.util
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import joblib
@@ -91,7 +92,12 @@ def embed(peer: str, adjacency: Any) -> np.ndarray:
         return PEERS[peer][0](sparse.csr_matrix(adjacency, copy=True))
 
 
+@cache
+def _warm_up(peer: str) -> None:
+    embed(peer, synthetic.social(2 * RANK))
+
+
 def warm_embed(peer: str, adjacency: Any) -> tuple[float, np.ndarray]:
     """Time a peer once it has imported and compiled what it needs."""
-    embed(peer, synthetic.social(2 * RANK))
+    _warm_up(peer)
     return timed(lambda: embed(peer, adjacency))

@@ -1,4 +1,4 @@
-"""``graph_filter`` on 128 float64 signals at degree 30, set-up included.
+"""``graph_filter`` on float64 signals at degree 30, set-up included.
 
 Each of the four columns after the seconds is a time over that one. The last two are for
 the steps alone: billions of entries x signals a second, and the share of the machine's
@@ -26,7 +26,9 @@ from . import graphs
 from .harness import in_child, median_time, timed, warm_time
 
 CASES = ["facebook", "com_dblp", "neighbors_100000", "road_ny"]
-N_SIGNALS, DEGREE, CAP = 128, 30, 120.0
+DEGREE, CAP = 30, 120.0
+# From this many nodes on there are 32 signals, not 128, which take the peers minutes.
+LARGE = 100_000
 
 
 def heat(eigenvalues: np.ndarray) -> np.ndarray:
@@ -79,7 +81,8 @@ def with_mkl():
 
 
 def make_signals(n_nodes: int) -> np.ndarray:
-    return np.random.default_rng(0).standard_normal((n_nodes, N_SIGNALS))
+    n_signals = 128 if n_nodes < LARGE else 32
+    return np.random.default_rng(0).standard_normal((n_nodes, n_signals))
 
 
 def time_peer(load, adjacency) -> tuple | str:
@@ -113,10 +116,10 @@ def steps_alone(adjacency, signals: np.ndarray) -> dict:
         for F in (graph_filter(adjacency, heat, degree=d) for d in (DEGREE, 3 * DEGREE))
     ]
     seconds = (times[1] - times[0]) / (2 * DEGREE)
-    n_nodes = adjacency.shape[0]
+    n_nodes, n_signals = signals.shape
     # For each 8 signals: three panels read and one written, and the matrix.
-    traffic = N_SIGNALS / 8 * (n_nodes * (4 * 64 + 12) + 12 * adjacency.nnz)
-    rate = (adjacency.nnz + n_nodes) * N_SIGNALS / seconds
+    traffic = n_signals / 8 * (n_nodes * (4 * 64 + 12) + 12 * adjacency.nnz)
+    rate = (adjacency.nnz + n_nodes) * n_signals / seconds
     return {
         "Rate": rate / 1e9,
         "Bandwidth": f"{traffic / seconds / memory_bandwidth():.0%}",
@@ -128,13 +131,13 @@ def measure(name: str) -> Iterator[dict]:
     adjacency = graphs.load(name).adjacency.copy()
     signals = make_signals(adjacency.shape[0])
     seconds, expected = warm_time(lambda: ours(adjacency, signals))
-    cells = {"Graph": name, "Seconds": seconds}
+    cells = {"Graph": name, "Signals": signals.shape[1], "Seconds": seconds}
     peers = {"PyGSP": with_pygsp, "MKL": with_mkl, "SciPy twin": with_twin}
     for peer, load in peers.items():
         result = in_child(time_peer, load, adjacency, cap=CAP)
         if isinstance(result, tuple):
             np.testing.assert_allclose(result[1], expected[:, :2], atol=1e-8)
             result = result[0] / seconds
-        cells[peer] = result or f"> {CAP / seconds:.3g}"
+        cells[peer] = result or f"over {CAP / seconds:.3g}"
     one_thread = median_time(lambda: ours(adjacency, signals, n_jobs=1))
     yield cells | {"One thread": one_thread / seconds} | steps_alone(adjacency, signals)

@@ -1,13 +1,13 @@
 """A warm default fit in float64, against the best ``eigsh`` with ``tol=1e-3``.
 
-"Times faster" is a lower bound where no run of ``eigsh`` ended in time. The optimum and
-the trace share rest on the eigenvalues that ``eigsh`` found. ``estimate_error()`` gives
-the error, and its cost is in fits. The JSON file says how every mode fared, and which
-were not run; ``--thorough`` runs them all.
+The error is the larger of ``estimate_error()`` and the error on the eigenvectors that
+``eigsh`` found, whose eigenvalues give the optimum and the trace share. The last column
+is the cost of ``estimate_error()``, in fits. The JSON file says how every mode fared,
+and which were not run; ``--thorough`` runs them all.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -17,6 +17,7 @@ from random_wavelet_features import RandomWaveletFeatures
 
 from . import eigensolvers, graphs, logs
 from .harness import timed, warm_time
+from .tables import remark
 
 RANKS = {
     "minnesota": [16],
@@ -29,7 +30,6 @@ RANKS = {
     "pubmed": [128],
     "facebook": [256],
     "social_38000": [128],
-    "com_dblp": [128],
 }
 CASES = [f"{name}:{rank}" for name, ranks in RANKS.items() for rank in ranks]
 
@@ -46,8 +46,18 @@ DENSE_NODES = 5000
 def trials_on(name: str) -> tuple:
     trials, left_out = eigensolvers.try_modes(graphs.load(name).laplacian())
     for mode, why in left_out.items():
-        print(f"{name}: {mode} skipped; {why}")
+        remark(f"{name}: {mode} skipped; {why}")
+    if eigensolvers.cholmod_lacks_a_fast_blas():
+        remark(f"{name}: CHOLMOD is below its best; install OpenBLAS on the system")
     return trials, left_out
+
+
+def error_on(run: eigensolvers.Run, h: Callable, features: np.ndarray) -> float:
+    """Return ``|(h(L) - Z Z.T) U| / |h(L)|`` for the run's eigenvectors U."""
+    weights, overlap = h(run.eigenvalues), run.eigenvectors.T @ features
+    cross = weights[:, None] * (overlap @ overlap.T)
+    square = overlap @ (features.T @ features) @ overlap.T - cross - cross.T
+    return math.sqrt(linalg.eigvalsh(square + np.diag(weights**2))[-1]) / weights.max()
 
 
 def measure(case: str, thorough: bool = False) -> Iterator[dict]:
@@ -58,7 +68,7 @@ def measure(case: str, thorough: bool = False) -> Iterator[dict]:
     with logs.recording() as log:
         ours, features = warm_time(lambda: fitted.fit_transform(adjacency))
     trace, h = float(np.vdot(features, features)), fitted.kernel_
-    error_seconds, error = warm_time(fitted.estimate_error, enough=2)
+    error_seconds, estimate = warm_time(fitted.estimate_error, enough=2)
 
     trials, left_out = trials_on(name)
     cap = max(MIN_CAP, CAP_RATIO * ours) * (10 if thorough else 1)
@@ -72,8 +82,9 @@ def measure(case: str, thorough: bool = False) -> Iterator[dict]:
         spare=math.inf if thorough else SPARE,
         plain_is_hopeless=is_flat and graph.n_nodes > THIN * rank,
     )
-    theirs, optimum, share, dense = best.seconds if best else cap, None, None, None
+    theirs, error, optimum, share, dense = cap, estimate, None, None, None
     if best:
+        theirs, error = best.seconds, max(estimate, error_on(best, h, features))
         weights = h(np.sort(best.eigenvalues))
         optimum, share = weights[-1] / weights[0], trace / weights[:-1].sum()
     if graph.n_nodes <= DENSE_NODES:
@@ -83,7 +94,7 @@ def measure(case: str, thorough: bool = False) -> Iterator[dict]:
         "K": rank,
         **log.route(),
         "Seconds": ours,
-        "Best eigsh": eigensolvers.describe(best.trial) if best else "none ended",
+        "Best eigsh": eigensolvers.describe(best.trial) if best else "none in time",
         "Its seconds": theirs,
         "Times faster": theirs / ours,
         "Than dense eigh": dense,
@@ -91,7 +102,8 @@ def measure(case: str, thorough: bool = False) -> Iterator[dict]:
         "Over optimum": error / optimum if best else None,
         "Trace share": share,
         "estimate_error()": error_seconds / ours,
-        "_is_lower_bound": best is None,
+        "_lower_bounds": [] if best else ["Its seconds", "Times faster"],
+        "_estimated_error": estimate,
         "_nodes": graph.n_nodes,
         "_degree": fitted.degree_[0],
         "_eigsh": outcomes | left_out,

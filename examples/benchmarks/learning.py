@@ -25,10 +25,10 @@ CASES = [
     "facebook:refit",
 ]
 OURS = {"default fit": None, "unit": "unit", "cosine": "cosine"}
-# Seconds for a peer other than DeepWalk, which always runs to its end.
-CAP = 25.0
+# These peers are stopped after so many seconds. The others always run to their end.
+CAPPED, CAP = ("SpectralEmbedding", "Spectral"), 15.0
 # With no labels to score it on, DeepWalk is timed on this many walks.
-SAMPLE = 50_000
+SAMPLE = 20_000
 
 
 def measure(case: str) -> Iterator[dict]:
@@ -42,6 +42,8 @@ def compare(name: str) -> Iterator[dict]:
     adjacency, labels = graphs.load(name).adjacency.copy(), scores.labels_of(name)
     ours = {}
     for method, mode in OURS.items():
+        if mode == "unit" and not labels.size:  # it differs only in its score
+            continue
         estimator = RandomWaveletFeatures(normalize=mode, random_state=0)
         ours[method] = warm_time(partial(estimator.fit_transform, adjacency), enough=5)
 
@@ -63,13 +65,13 @@ def compare(name: str) -> Iterator[dict]:
         if not embedders.is_installed(peer):
             yield row(peer, note="skipped: not installed")
         elif not labels.size:
-            seconds = in_child(embedders.deepwalk_training_seconds, adjacency, SAMPLE)
+            seconds = embedders.deepwalk_training_seconds(adjacency, SAMPLE)
             yield row(
                 peer, seconds, note=f"training alone, scaled from {SAMPLE:,} walks"
             )
         else:
-            cap = None if peer == "DeepWalk" else CAP
-            if result := in_child(embedders.warm_embed, peer, adjacency, cap=cap):
+            embed = partial(embedders.warm_embed, peer, adjacency)
+            if result := in_child(embed, cap=CAP) if peer in CAPPED else embed():
                 yield row(peer, *result, normalize(result[1]))
             else:
                 yield row(peer, note=f"stopped at {CAP:.0f} s")

@@ -47,7 +47,7 @@ def speed(rows: list[dict]) -> Figure:
     for ax, (family, members) in zip(axes.flat, families.items(), strict=True):
         labels = []
         for y, cells in enumerate(members):
-            ratio, is_bound = cells["Times faster"], cells["_is_lower_bound"]
+            ratio, is_bound = cells["Times faster"], bool(cells["_lower_bounds"])
             colour = WIN if ratio >= 1 else LOSS
             ax.barh(y, ratio - 1, 0.7, 1, color=colour, alpha=0.5 if is_bound else 1)
             shown = f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}"

@@ -13,11 +13,7 @@ from random_wavelet_features import RandomWaveletFeatures
 from . import graphs, logs
 from .harness import in_child, peak_memory, warm_time
 
-CASES = [
-    "neighbors_1000000:growth",
-    "neighbors_1000000:paper",
-    "roads_with_core_150000:32",
-]
+CASES = ["neighbors_1000000:growth", "roads_with_core_150000:32"]
 PAIRS = {
     "growth": ("float32", {}),
     "paper": ("float64", {"method": "paper", "sigma": 5}),

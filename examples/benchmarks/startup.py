@@ -14,6 +14,7 @@ import numpy as np
 from random_wavelet_features import Graph
 
 from .harness import in_child, warm_time
+from .tables import remark
 
 # Each library's function from columns to a table.
 FRAMES = {"pandas": "DataFrame", "polars": "DataFrame", "pyarrow": "table"}
@@ -68,7 +69,7 @@ def measure(case: str) -> Iterator[dict]:
             ]:
                 yield {"Step": step, "Seconds": seconds(script, repeats, cache)}
     elif importlib.util.find_spec(case) is None:
-        print(f"{case}: skipped; not installed")
+        remark(f"{case}: skipped; not installed")
     else:
         tenth, whole = (
             in_child(reading_seconds, case, n_rows) for n_rows in (N_ROWS // 10, N_ROWS)

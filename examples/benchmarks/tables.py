@@ -1,8 +1,13 @@
 """Markdown tables, printed a row at a time."""
 
+import sys
+
 
 class Table:
-    """Prints rows given as ``{title: cell}``, but no title that starts with ``_``."""
+    """Prints rows given as ``{title: cell}``, but no title that starts with ``_``.
+
+    The cell ``_lower_bounds`` lists the titles whose cells are only lower bounds.
+    """
 
     def __init__(self) -> None:
         self.titles: list[str] = []
@@ -12,7 +17,13 @@ class Table:
         if titles != self.titles:
             header(*titles)
             self.titles = titles
-        row(*(cells[title] for title in titles))
+        bounds = {t: f"over {_shown(cells[t])}" for t in cells.get("_lower_bounds", ())}
+        row(*(bounds.get(title, cells[title]) for title in titles))
+
+
+def remark(text: str) -> None:
+    """Say something without breaking a table on the standard output."""
+    print(text, file=sys.stderr, flush=True)
 
 
 def header(*titles: str) -> None:
@@ -26,6 +37,8 @@ def row(*cells: object) -> None:
 
 
 def _shown(cell: object) -> str:
+    if isinstance(cell, int | float) and abs(cell) >= 999.5:
+        return f"{cell:,.0f}"
     if isinstance(cell, float):
         return f"{cell:.3g}"
     return "" if cell is None else str(cell)

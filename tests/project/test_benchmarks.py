@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks import __main__ as command
-from benchmarks import eigensolvers, graphs, pictures, results, scores
+from benchmarks import eigensolvers, fits, graphs, pictures, report, results, scores
 from benchmarks.eigensolvers import Trial
 from truth import Truth, heat
 
@@ -58,6 +58,35 @@ def test_the_race_goes_to_the_fastest_accurate_run(
     assert len(outcomes) == 4
 
 
+def test_the_error_on_eigenvectors_is_that_of_the_dense_kernel():
+    truth, h = Truth(graphs.load("mesh_200").adjacency), heat(4)
+    run = eigensolvers.Run(None, 0, truth.values[:9], truth.vectors[:, :9])
+    best = truth.vectors[:, :8] * h(truth.values[:8] / 2)
+    assert fits.error_on(run, h, best) == pytest.approx(truth.optimum(h, 8))
+    noisy = best + 0.1 * np.random.default_rng(0).standard_normal(best.shape)
+    residual = (truth.kernel(h) - noisy @ noisy.T) @ run.eigenvectors
+    assert fits.error_on(run, h, noisy) == pytest.approx(np.linalg.norm(residual, 2))
+
+
+def test_a_run_in_pieces_keeps_earlier_results(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    found = {"a": {"Ratio": 1234.5}, "b": {"Ratio": 11.0, "_lower_bounds": ["Ratio"]}}
+    monkeypatch.setattr(fits, "measure", lambda case: [found.pop(case)])
+    assert command.measure("fits", ["a"], "a machine") == []
+    assert command.measure("fits", ["b", "a"], "a machine") == ["fits a"]
+    capsys.readouterr()
+    report.run()
+    table = "| Ratio |\n| --- |\n| 1,234 |\n| over 11 |\n"
+    assert capsys.readouterr().out.endswith(f"a machine\n\n{table}")
+
+
+def test_a_missing_graph_is_skipped_saying_so(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert command.measure("fits", ["nowhere:8"], "a machine") == []
+    assert "nowhere:8: skipped; set RWF_GRAPHS" in capsys.readouterr().err
+    assert results.load("fits") == {}
+
+
 def test_words_choose_parts_and_their_cases():
     assert command.choose(["fits", "cube_100000", "mesh_900:8", "startup"]) == {
         "fits": ["cube_100000:16", "cube_100000:128", "mesh_900:8"],
@@ -70,9 +99,7 @@ def test_words_choose_parts_and_their_cases():
 
 def test_a_fit_is_measured_saved_and_drawn(run_python, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    words = "fits", "roads_1500:8", "road_ny:8", "pictures"
-    printed = run_python(BENCHMARKS, *words, RWF_GRAPHS="")
-    assert "road_ny:8: skipped" in printed
+    run_python(BENCHMARKS, "fits", "roads_1500:8", "pictures")
     saved = json.loads(Path("output/benchmarks/fits.json").read_text())
     assert list(saved) == ["roads_1500:8"]
     (row,) = results.rows("fits")
