@@ -70,13 +70,31 @@ def test_other_limits_that_come_and_go_leave_blas_as_it_was(run):
 
 def test_fits_on_points_in_two_threads_leave_blas_as_it_was(run):
     printed = run("""
-        before = counts()
-        points = numpy.random.default_rng(0).normal(size=(900, 20))
-        def fit(n_points):
-            estimator = RandomWaveletFeatures(4, sigma=9, affinity="nearest_neighbors")
-            estimator.fit(points[:n_points]).transform(points + 1)
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(fit, [900, 300, 500] * 4))
+        from sklearn.neighbors import NearestNeighbors
+        before, search = counts(), NearestNeighbors.kneighbors
+        first_in, second_in, first_done = (threading.Event() for _ in range(3))
+
+        # scikit-learn's search limits BLAS. Hold the two in the order that does harm.
+        def held_search(*arguments, **options):
+            with threadpool_limits(1, "blas"):
+                if not first_in.is_set():
+                    first_in.set()
+                    second_in.wait(10)
+                elif not second_in.is_set():
+                    second_in.set()
+                    first_done.wait(10)
+                return search(*arguments, **options)
+        NearestNeighbors.kneighbors = held_search
+
+        points = numpy.random.default_rng(0).normal(size=(150, 20))
+        def fit():
+            RandomWaveletFeatures(4, sigma=9, affinity="nearest_neighbors").fit(points)
+        early = first.submit(fit)
+        assert first_in.wait(60)
+        late = second.submit(fit)
+        early.result(60)
+        first_done.set()
+        late.result(60)
         print(counts() == before)
     """)
     assert printed == ["True"]
