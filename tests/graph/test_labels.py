@@ -63,6 +63,13 @@ def test_ids_in_base_62_are_a_scheme(length):
     assert Graph.from_edges(path(labels)).n_nodes == len(labels)
 
 
+def test_labels_with_one_hash_stay_apart():
+    assert hash(-1) == hash(-2)
+    graph = Graph.from_edges(path([-1, "a", -2]))
+    assert graph.nodes.tolist() == [-1, "a", -2]
+    assert_array_equal(graph.adjacency.toarray(), MATRIX > 0)
+
+
 def test_joined_tables_with_ids_of_two_types_warn():
     table = pd.DataFrame(columns([1, 2, 3]))
     with pytest.warns(UserWarning, match="1 and '1' differ only by"):

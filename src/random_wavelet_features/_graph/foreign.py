@@ -25,10 +25,14 @@ _CONVERSIONS = {
 }
 
 
+def _class(module: str, name: str) -> Any:
+    """Return ``module.name``; before its import, a tuple that nothing matches."""
+    return getattr(sys.modules.get(module), name, ())
+
+
 def is_instance(data: object, module: str, name: str) -> bool:
     """Tell whether ``data`` is a ``module.name``; it cannot be before the import."""
-    kind = getattr(sys.modules.get(module), name, None)
-    return kind is not None and isinstance(data, kind)
+    return isinstance(data, _class(module, name))
 
 
 def is_tensor(data: object) -> bool:
@@ -58,11 +62,11 @@ def from_tensor(tensor: Any) -> Any:
 
 def unwrap_scalars(cells: list[Any]) -> list[Any]:
     """Replace PyTorch and PyArrow scalars, which are poor keys, by their values."""
-    samples = dict(zip(map(type, cells), cells, strict=True))
+    tensor, scalar = _class("torch", "Tensor"), _class("pyarrow", "Scalar")
     readers = {
-        kind: methodcaller("tolist" if is_tensor(cell) else "as_py")
-        for kind, cell in samples.items()
-        if is_tensor(cell) or is_instance(cell, "pyarrow", "Scalar")
+        kind: methodcaller("tolist" if issubclass(kind, tensor) else "as_py")
+        for kind in set(map(type, cells))
+        if issubclass(kind, (tensor, scalar))
     }
     if not readers:
         return cells

@@ -168,6 +168,8 @@ def factorize_text(first: Column, second: Column) -> tuple[Array, Array] | None:
     if stored == "python" or "string_view" in stored:
         return None
     both = nw.concat([end.alias("id").to_frame() for end in (first, second)])["id"]
+    if pandas_index(both.to_native()) is not None:  # its own look-up makes strings
+        both = nw.from_native(collect(both.to_arrow()), series_only=True)
     both = both.fill_null("") if both.null_count() else both
     texts = both.unique().sort().to_list()
     codes = both.replace_strict(texts, range(len(texts)), return_dtype=nw.Int64)

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 from numbers import Integral, Real
 from typing import Any
 
@@ -189,18 +189,41 @@ def factorize(values: Array) -> tuple[Array, Array]:
     if values.dtype != object:
         distinct, codes = np.unique(values, return_inverse=True)
         return distinct, codes
-    listed = values.tolist()
     try:
-        ordered = list(dict.fromkeys(listed))
+        distinct, codes = _group_by_hash(values) or _group_by_dict(values)
     except TypeError as error:
         raise TypeError(
             f"Node labels must be hashable ({error}); use tuples in place of lists."
         ) from None
-    with suppress(TypeError):
-        ordered = sorted(ordered)
-    position = dict(zip(ordered, range(len(ordered)), strict=True))
+    try:
+        order = np.array(sorted(range(len(distinct)), key=distinct.item), np.intp)
+    except TypeError:
+        return distinct, codes
+    return distinct[order], np.argsort(order)[codes]
+
+
+def _group_by_dict(values: Array) -> tuple[Array, Array]:
+    """Return the distinct objects in order of appearance, and each one's position."""
+    listed = values.tolist()
+    position = dict(zip(dict.fromkeys(listed), count()))
     codes = np.fromiter(map(position.__getitem__, listed), np.intp, len(listed))
-    return object_array(ordered), codes
+    return object_array(position), codes
+
+
+def _group_by_hash(values: Array) -> tuple[Array, Array] | None:
+    """Do the same by sorting hashes; return None if unequal objects share one.
+
+    A dictionary that outgrows the processor's cache waits on memory at every look-up.
+    """
+    hashes = np.fromiter(map(hash, values), np.int64, len(values))
+    groups, codes = np.unique(hashes, return_inverse=True)
+    firsts = np.full(len(groups), len(values))
+    np.minimum.at(firsts, codes, np.arange(len(values)))
+    with suppress(TypeError):  # pandas.NA has no truth value
+        if (values[firsts][codes] == values).all():
+            order = np.argsort(firsts)
+            return values[firsts[order]], np.argsort(order)[codes]
+    return None
 
 
 class NodeIndex:
