@@ -2,6 +2,7 @@ import ast
 import doctest
 import inspect
 import json
+import os
 import re
 from pathlib import Path
 
@@ -38,7 +39,6 @@ def test_every_public_object_has_an_example_that_runs(member):
     example = doctest.DocTestParser().get_doctest(text, {}, member.__name__, None, 0)
     result = doctest.DocTestRunner().run(example)
     assert result.attempted > 0 == result.failed
-    assert member.__name__ in (ROOT / "docs/api.md").read_text(encoding="utf-8")
 
 
 def promised_and_printed(code, run_python):
@@ -108,5 +108,42 @@ def test_links_and_scripts_exist_and_no_block_escapes_the_tests(page):
     for script in re.findall(r"(?:examples|tests)/[\w/]+(?:\.py|\.ipynb)?", text):
         assert (ROOT / script).exists(), script
     shell = blocks(page, "sh")
-    assert text.count("```") == 2 * (len(blocks(page, "python")) + len(shell))
+    others = blocks(page, "python") + blocks(page, r"\{toctree\}")
+    assert text.count("```") == 2 * (len(others) + len(shell))
     assert not shell or page.name == "README.md"
+
+
+@pytest.fixture(scope="module")
+def site():
+    """The built pages, by their paths without ``.html``."""
+    if not (folder := os.environ.get("RWF_SITE")):
+        pytest.skip("RWF_SITE does not name a built site")
+    return {
+        path.relative_to(folder).with_suffix("").as_posix(): path.read_text("utf-8")
+        for path in Path(folder).rglob("*.html")
+        if "_static" not in path.relative_to(folder).parts
+    }
+
+
+def test_the_site_documents_every_public_name_and_method(site):
+    for member in PUBLIC:
+        (page,) = (name for name in site if name.endswith(f".{member.__name__}"))
+        assert f'href="{page}.html' in site["api"]
+        for name, value in inspect.getmembers(member):
+            home = getattr(getattr(value, "fget", value), "__module__", None) or ""
+            if home.startswith(library.__name__) and not name.startswith("_"):
+                assert f'id="{page.removeprefix("reference/")}.{name}"' in site[page]
+
+
+def test_the_site_shows_every_notebook_with_its_pictures(site):
+    names = [path.stem for path in ROOT.glob("examples/notebooks/*.ipynb")]
+    assert names
+    for name in names:
+        assert re.search(rf'href="notebooks/{name}.html"><img ', site["examples"])
+        assert 'src="../_images/' in site[f"notebooks/{name}"]
+
+
+def test_the_site_needs_no_network_even_for_formulas(site):
+    assert "<mfrac>" in site["kernels"]
+    for name, page in site.items():
+        assert not re.findall(r'(?:\bsrc|<link [^>]*href)="(?:https?:)?//', page), name
