@@ -10,10 +10,11 @@ install ``libopenblas0-pthread`` beside ``libsuitesparse-dev``.
 """
 
 import importlib.util
+import statistics
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -33,6 +34,10 @@ SHIFT = 1e-9
 FACTOR_CAP = 15.0
 # A run counts if it holds this share of the trace that it is compared with.
 MIN_TRACE_SHARE = 0.99
+# Plain mode takes roughly this many times the steps of shift-invert, where it can win.
+PLAIN_STEPS = 5
+# A winner faster than this many seconds is timed three times, as this library is.
+BRIEF = 2.0
 THREAD_COUNTS = sorted({joblib.cpu_count(), 1}, reverse=True)
 # Made before CHOLMOD is imported, so it leaves out any BLAS that CHOLMOD brings.
 SCIPYS_POOLS = ThreadpoolController()
@@ -149,18 +154,20 @@ def _try(laplacian: Any, mode: str, n_threads: int) -> tuple[float, float] | str
 
 
 def likeliest_first(trials: list[Trial], n_nodes: int, rank: int) -> list[Trial]:
-    """Order the trials by their predicted time, as if all took equally many steps."""
+    """Order the trials by their predicted time."""
     basis, signal = np.ones((n_nodes, min(rank, 64)), order="F"), np.ones(n_nodes)
     sweep = {}
     for n_threads in THREAD_COUNTS:
         with threadpool_limits(n_threads):
             seconds = median_time(partial(blas.dgemv, 1, basis, signal, trans=1), 7)
         sweep[n_threads] = seconds * rank / basis.shape[1]
-    # Shift-invert takes about so many steps, each with four sweeps of 1.5 K vectors.
-    n_steps = 3 * rank + 20
-    return sorted(
-        trials, key=lambda t: t.setup + n_steps * (t.step + 6 * sweep[t.n_threads])
-    )
+
+    def predicted(trial: Trial) -> float:
+        # Shift-invert takes about 3 K + 20 steps, with four sweeps of 1.5 K vectors.
+        n_steps = (3 * rank + 20) * (PLAIN_STEPS if trial.mode == "plain" else 1)
+        return trial.setup + n_steps * (trial.step + 6 * sweep[trial.n_threads])
+
+    return sorted(trials, key=predicted)
 
 
 def solve(laplacian: Any, rank: int, trial: Trial, cap: float) -> Run:
@@ -225,7 +232,7 @@ def race(
         key=lambda trial: trial.mode == "plain" and plain_is_hopeless,
     )
     best, outcomes = None, {}
-    for trial in leaders + rest:
+    for trial in sorted(leaders, key=order.index) + rest:
         name, limit = describe(trial), best.seconds if best else cap
         if trial.setup + 2 * rank * trial.step > limit:  # ARPACK's fewest steps
             outcomes[name] = (
@@ -243,6 +250,9 @@ def race(
             else:
                 outcomes[name] = f"{run.seconds:.3g} s"
                 best = min(best or run, run, key=lambda each: each.seconds)
+    if best and best.seconds < BRIEF:
+        again = [solve(laplacian, rank, best.trial, cap).seconds for _ in range(2)]
+        best = replace(best, seconds=statistics.median([best.seconds, *again]))
     return best, outcomes
 
 

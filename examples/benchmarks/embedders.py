@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from . import synthetic
-from .harness import timed
+from .harness import timed, warm_time
 
 RANK = 128
 N_WALKS, WALK_LENGTH, WINDOW = 10, 40, 10
@@ -100,4 +100,4 @@ def _warm_up(peer: str) -> None:
 def warm_embed(peer: str, adjacency: Any) -> tuple[float, np.ndarray]:
     """Time a peer once it has imported and compiled what it needs."""
     _warm_up(peer)
-    return timed(lambda: embed(peer, adjacency))
+    return warm_time(lambda: embed(peer, adjacency), enough=1)

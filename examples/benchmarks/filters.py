@@ -92,7 +92,7 @@ def time_peer(load, adjacency) -> tuple | str:
         return "not installed"
     signals = make_signals(adjacency.shape[0])
     apply(adjacency[:999, :999] + sparse.eye_array(999), signals[:999])  # warms up
-    seconds, result = timed(lambda: apply(adjacency, signals))
+    seconds, result = warm_time(lambda: apply(adjacency, signals), enough=2)
     return seconds, result[:, :2]
 
 

@@ -34,7 +34,7 @@ RANKS = {
 CASES = [f"{name}:{rank}" for name, ranks in RANKS.items() for rank in ranks]
 
 # A run is stopped after a minute, or this many times this library's time if longer.
-MIN_CAP, CAP_RATIO = 60.0, 11
+MIN_CAP, CAP_RATIO = 60.0, 30
 # Seconds in each case for the modes and thread counts that are unlikely to win.
 SPARE = 5.0
 # Above this many nodes for each column, plain mode is hopeless on roads and surfaces.

@@ -26,7 +26,7 @@ CASES = [
 ]
 OURS = {"default fit": None, "unit": "unit", "cosine": "cosine"}
 # These peers are stopped after so many seconds. The others always run to their end.
-CAPPED, CAP = ("SpectralEmbedding", "Spectral"), 15.0
+CAPPED, CAP = ("SpectralEmbedding", "Spectral"), 25.0
 # With no labels to score it on, DeepWalk is timed on this many walks.
 SAMPLE = 20_000
 

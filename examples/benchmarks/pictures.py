@@ -69,20 +69,23 @@ def speed(rows: list[dict]) -> Figure:
 
 
 def learning(rows: list[dict]) -> Figure:
-    """Draw a panel for each graph, with a mark for each method that was scored."""
+    """Draw a panel for each graph, with a mark for each method, or why it has none."""
     by_graph = {name: list(group) for name, group in groupby(rows, itemgetter("Graph"))}
     n_rows = len(by_graph) // 3 + 1  # leaves a panel for the legend
     figure = Figure((9, 2.8 * n_rows), layout="constrained")
     axes, marks = list(figure.subplots(n_rows, 3).flat), {}
     for ax, (name, members) in zip(axes, by_graph.items(), strict=False):
-        for cells in members:
+        unscored = [f"{c['Method']}: {c['Note']}" for c in members if c["Note"]]
+        corner = {"ha": "right", "va": "bottom", "transform": ax.transAxes}
+        ax.text(0.98, 0.02, "\n".join(unscored), size=7, color="0.3", **corner)
+        for cells in filter(itemgetter("Seconds"), members):
             label, marker, colour = STYLES[cells["Method"]]
             size, layer = (190, 3) if marker == "*" else (50, 2)
             point = cells["Seconds"], cells["Score"]
             marks[label] = ax.scatter(*point, size, colour, marker=marker, zorder=layer)
         _plain_log_axis(ax, (1,))
         ax.set(title=name, xlabel="Seconds", ylabel="Micro-F1, %")
-        seconds = [cells["Seconds"] for cells in rows]
+        seconds = [cells["Seconds"] for cells in rows if cells["Seconds"]]
         ax.set_xlim(min(seconds) / 2, max(seconds) * 2)
         ax.margins(y=0.12)
         ax.grid(alpha=0.25)
@@ -96,11 +99,9 @@ def learning(rows: list[dict]) -> Figure:
 
 
 def run() -> None:
-    scored = [
-        cells
-        for cells in results.rows("learning")
-        if cells.get("Score") is not None and cells["Method"] in STYLES
-    ]
+    methods = [c for c in results.rows("learning") if c.get("Method") in STYLES]
+    labelled = {cells["Graph"] for cells in methods if cells["Score"] is not None}
+    scored = [cells for cells in methods if cells["Graph"] in labelled]
     for draw, rows, part in [
         (speed, results.rows("fits"), "fits"),
         (learning, scored, "learning"),

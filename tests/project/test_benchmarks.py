@@ -6,7 +6,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks import __main__ as command
-from benchmarks import eigensolvers, fits, graphs, pictures, report, results, scores
+from benchmarks import (
+    eigensolvers,
+    embedders,
+    fits,
+    graphs,
+    pictures,
+    report,
+    results,
+    scores,
+)
 from benchmarks.eigensolvers import Trial
 from truth import Truth, heat
 
@@ -56,6 +65,20 @@ def test_the_race_goes_to_the_fastest_accurate_run(
     )
     assert (best.trial.mode, best.seconds) == (winner, seconds[winner])
     assert len(outcomes) == 4
+
+
+def test_a_brief_winner_gets_the_median_of_three_runs(mesh, monkeypatch):
+    laplacian, values = mesh
+    seconds = iter([0.9, 0.1, 0.2])
+    monkeypatch.setattr(
+        eigensolvers,
+        "solve",
+        lambda _, rank, trial, cap: eigensolvers.Run(trial, next(seconds), values[:9]),
+    )
+    limits = {"cap": 60, "spare": 0, "plain_is_hopeless": False}
+    trials = [Trial("plain", 1, 0, 0)]
+    best, _ = eigensolvers.race(laplacian, 8, trials, lambda found: 1, **limits)
+    assert best.seconds == 0.2
 
 
 def test_the_error_on_eigenvectors_is_that_of_the_dense_kernel():
@@ -110,6 +133,27 @@ def test_a_fit_is_measured_saved_and_drawn(run_python, tmp_path, monkeypatch):
     assert Path("docs/images/speed.png").exists()
     (bar,) = pictures.speed([row]).axes[0].patches
     assert bar.get_x() + bar.get_width() == pytest.approx(row["Times faster"])
+
+
+def test_learning_is_scored_and_drawn_with_its_missing_peers(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # The first 500 nodes are a road network, and the rest a random graph.
+    labels = np.eye(2, dtype=bool)[(np.arange(800) >= 500).astype(int)]
+    monkeypatch.setattr(scores, "labels_of", lambda name: labels)
+    peers = {
+        "ProNE": (None, ["a_module_that_is_absent"]),
+        "DeepWalk": (lambda adjacency: 1e-6 * labels, []),  # right only as unit rows
+    }
+    monkeypatch.setattr(embedders, "PEERS", peers)
+    assert command.measure("learning", ["roads_with_core_300"], "a machine") == []
+    rows = {row["Method"]: row for row in results.rows("learning")}
+    assert rows["DeepWalk"]["Score"] == 100
+    assert rows["cosine"]["Score"] > 75  # naming the larger class gives 62.5
+    panel = pictures.learning([rows["cosine"], rows["ProNE"]]).axes[0]
+    (mark,), (note,) = panel.collections, panel.texts
+    point = [rows["cosine"][title] for title in ("Seconds", "Score")]
+    assert mark.get_offsets().tolist() == [point]
+    assert note.get_text() == "ProNE: skipped: not installed"
 
 
 def test_a_generated_graph_is_kept_and_read_back(tmp_path, monkeypatch):
