@@ -1,7 +1,9 @@
 """Node classification accuracy, beside other spectral embeddings.
 
 Every embedding has 128 columns and unit rows, and feeds the same logistic regression.
-The peers cannot embed unseen nodes, so they always see the whole graph.
+The first two are this library's values of ``normalize``; on citeseer, "unit" has
+``regularization=1``. The peers cannot embed unseen nodes, so they always see the whole
+graph.
 """
 
 from collections.abc import Callable, Iterator
@@ -37,8 +39,8 @@ class Task:
         scores = cross_val_score(model, X, self.y, cv=self.splits, error_score="raise")
         return float(scores.mean())
 
-    def ours(self) -> float:
-        options = {"normalize": "unit", "random_state": 0, **self.options}
+    def ours(self, **changes: Any) -> float:
+        options = {"normalize": "unit", "random_state": 0, **self.options, **changes}
         return self.score(self.X, RandomWaveletFeatures(**options))
 
     def peer(self, name: str) -> float:
@@ -83,4 +85,5 @@ def measure(name: str) -> Iterator[dict]:
         peer: task.peer(peer) if embedders.is_installed(peer) else "not installed"
         for peer in PEERS
     }
-    yield {"Task": name, "This library": task.ours(), **peers}
+    cosine = task.ours(normalize="cosine", regularization=0)
+    yield {"Task": name, "cosine": cosine, "unit": task.ours(), **peers}
