@@ -81,7 +81,10 @@ class Extension:
         self, embedding: Embedding, backend: Backend, edges: Any, unscale: Array
     ) -> Array:
         """Return the rows before ``normalize``."""
-        scale = inverse_sqrt(row_sums(edges) + embedding.regularization)
+        # A neighbour without a degree, such as a word that the fit never saw, is left
+        # out of the average rather than counted as zero.
+        degrees = edges.astype(FLOAT64) @ (embedding.node_scale > 0)
+        scale = inverse_sqrt(degrees + embedding.regularization)
         is_normalized = embedding.laplacian == "normalized"
         # How L's eigenvalues enter each row's divisors.
         slopes = (np.ones_like(scale) if is_normalized else scale**2)[:, None]

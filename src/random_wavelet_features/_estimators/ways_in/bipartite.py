@@ -5,16 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_array
 
 from ..._graph.bipartite import bipartite_graph
+from ..._graph.foreign import is_tensor
 from ..._graph.frames import collect, column_names, is_frame, object_array, pandas_index
 from ..._graph.labels import label_array
 from ..._graph.matrices import move_columns, read_rows
 from ..._graph.rows import find_equal_rows
 from ..._graph.tables import has_endpoint_columns
 from ..._support.types import Array
-from .protocol import CheckSize, Located, WayIn, refuse_graph
+from .protocol import CheckSize, Located, WayIn, check_features, refuse_graph
+
+_FLOATS = [np.float64, np.float32]
 
 
 @dataclass(frozen=True)
@@ -61,14 +64,21 @@ class Bipartite(WayIn):
 
         scikit-learn checks only names that are text, and ids of items seldom are.
         """
-        names = _column_labels(X)
-        if names is None:
+        if not is_frame(X):
             return None
-        labels = object_array(("target", name) for name in names.tolist())
+        names, numbers = column_names(X), list(range(X.shape[1]))
         fitted = [name for _, name in self.graph.nodes[self.n_samples :]]
-        is_numbered = list(range(len(names))) in (fitted, names.tolist())
-        if is_numbered and (self.graph._index.find(labels) < 0).any():
+        labels = object_array(("target", name) for name in names)
+        is_repeated = _labels(names) is None
+        if numbers in (fitted, names) and (
+            is_repeated or (self.graph._index.find(labels) < 0).any()
+        ):
             return None
+        if is_repeated:
+            raise ValueError(
+                "X names a column more than once. Give it the fitted columns, or pass "
+                "an array to match them by position."
+            )
         return self.graph._index.rows(labels, "the fitted columns")
 
 
@@ -86,6 +96,13 @@ def _labels(axis: Any) -> Array | None:
 
 def _read_table(estimator: Any, X: Any, *, reset: bool) -> Any:
     refuse_graph(estimator, X, "a matrix of samples and features")
-    floats = [np.float64, np.float32]
-    table = validate_data(estimator, X, reset=reset, accept_sparse="csr", dtype=floats)
-    return read_rows(table)
+    # Frames and tensors are read exactly and kept sparse. The others get the errors of
+    # scikit-learn, which speak of samples and features.
+    if is_tensor(X):
+        X = read_rows(X)
+    elif not is_frame(X):
+        X = check_array(X, accept_sparse=["csr", "csc", "coo"], dtype=_FLOATS)
+    if 0 in X.shape:
+        raise ValueError(f"X needs a sample and a feature; got shape {X.shape}.")
+    check_features(estimator, X, X.shape[1], reset=reset)
+    return read_rows(X)

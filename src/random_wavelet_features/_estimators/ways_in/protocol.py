@@ -5,6 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
+import numpy as np
+from sklearn.utils.validation import validate_data
+
+from ..._graph.frames import column_names, is_frame
 from ..._graph.graph import Graph
 from ..._graph.libraries import is_graph_object
 from ..._support.types import Array
@@ -63,6 +67,14 @@ class WayIn(ABC):
 def is_whole_graph(X: Any) -> bool:
     """Tell a graph object from a matrix."""
     return isinstance(X, Graph) or is_graph_object(X)
+
+
+def check_features(estimator: Any, X: Any, n_columns: int, *, reset: bool) -> None:
+    """Let scikit-learn count the columns, and see their names if all are text."""
+    names = column_names(X) if is_frame(X) else []
+    is_named = len(names) == n_columns and set(map(type, names)) == {str}
+    checked = X if is_named else np.empty((1, n_columns))
+    validate_data(estimator, checked, reset=reset, skip_check_array=True)
 
 
 def refuse_graph(estimator: Any, X: Any, holds: str) -> None:

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import validate_data
 
 from ..._graph.axes import is_cross_table, match_columns
 from ..._graph.frames import collect, column_names, is_frame, pandas_index
@@ -16,7 +15,7 @@ from ..._graph.rows import find_equal_rows
 from ..._graph.suspicions import distances_as_weights
 from ..._support.messages import show_all, warn
 from ..._support.types import Array
-from .protocol import CheckSize, Located, WayIn, is_whole_graph
+from .protocol import CheckSize, Located, WayIn, check_features, is_whole_graph
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Weights(WayIn):
         X = collect(X)
         matrix, labels = read_square(X)
         graph = Graph._from_matrix(matrix, labels, "any")
-        _check_features(estimator, X, graph.n_nodes, reset=True)
+        check_features(estimator, X, graph.n_nodes, reset=True)
         if suspicion := distances_as_weights(graph.adjacency):
             warn(suspicion)
         given = None if graph._adjacency is matrix else csr_parts(matrix)
@@ -65,14 +64,6 @@ class Weights(WayIn):
         given.sparse = given.pairwise = given.positive_only = True
 
 
-def _check_features(estimator: Any, X: Any, n_columns: int, *, reset: bool) -> None:
-    """Let scikit-learn count the columns, and see their names if all are text."""
-    names = column_names(X) if is_frame(X) else []
-    is_named = len(names) == n_columns and set(map(type, names)) == {str}
-    checked = X if is_named else np.empty((1, n_columns))
-    validate_data(estimator, checked, reset=reset, skip_check_array=True)
-
-
 def _is_whole_cross_table(X: Any, graph: Graph) -> bool:
     """Tell whether it takes both axes of a cross table to list the fitted nodes."""
     if not is_cross_table(X) or X.shape[1] >= graph.n_nodes:
@@ -86,11 +77,11 @@ def _read_weights(estimator: Any, X: Any, graph: Graph, by_label: bool) -> Any:
     """Return rows of edge weights, with columns in the order of the fitted nodes."""
     if not is_frame(X):
         rows = read_rows(X)
-        _check_features(estimator, rows, rows.shape[1], reset=False)
+        check_features(estimator, rows, rows.shape[1], reset=False)
         return rows
     nodes = _column_nodes(column_names(X), graph) if by_label else None
     if nodes is None or hasattr(estimator, "feature_names_in_"):
-        _check_features(estimator, X, X.shape[1], reset=False)
+        check_features(estimator, X, X.shape[1], reset=False)
     if nodes is None:
         return read_rows(X)
     if np.array_equal(np.sort(nodes), np.arange(graph.n_nodes)):
