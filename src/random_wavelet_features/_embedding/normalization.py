@@ -15,7 +15,7 @@ _NOISE_ROUNDINGS = 8
 _MIN_NOISE = 1e-13
 # A component that holds one of the directions has at least that direction's weight.
 # One with less than this share of it holds only what leaked from the others.
-_LEAK_SHARE = 0.1
+LEAK_SHARE = 0.1
 
 
 def row_scale(
@@ -36,7 +36,7 @@ def row_scale(
         return unit_scale(squares * has_edges, 0.0), 0.0
     eps = max(float(np.finfo(dtype).eps) for dtype in (precision, features.dtype))
     noise = typical * max(_NOISE_ROUNDINGS * eps, _MIN_NOISE)
-    least = max(_LEAK_SHARE * weights[-1], ERROR_FLOOR[precision] ** 2 * weights.sum())
+    least = max(LEAK_SHARE * weights[-1], ERROR_FLOOR[precision] ** 2 * weights.sum())
     is_leak = np.bincount(laplacian.components, squares) < least
     squares[is_leak[laplacian.components]] = 0
     return unit_scale(squares, noise), noise

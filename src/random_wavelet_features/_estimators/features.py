@@ -14,6 +14,7 @@ from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
 from .._embedding.error import estimate_error
 from .._embedding.extension import Extension
+from .._embedding.faint import place_faint_nodes
 from .._embedding.result import Embedding
 from .._embedding.routes import check_memory
 from .._filtering.polynomials import check_degree
@@ -400,6 +401,7 @@ class RandomWaveletFeatures(
         with serial_blas(), Progress(self.verbose) as progress:
             job = Job(laplacian, request, settings, backend, progress)
             result = embed(job, graph, self._cache(), self.random_state is not None)
+            result = place_faint_nodes(result, laplacian, backend)
         for message, category in result.warnings:
             if not negligible:  # else their advice cannot help
                 warn(message, category)
