@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._support.parameters import InvalidParameterError
+from .._support.parameters import InvalidParameterError, Rule, real
 from .._support.types import FLOAT64, Array
 from .rows import canonical
 from .weights import narrow_indices
@@ -19,6 +19,9 @@ _EXPONENTS = {
     **dict.fromkeys(("manhattan", "cityblock", "l1"), 1.0),
     **dict.fromkeys(("chebyshev", "infinity"), np.inf),
 }
+# These see only whether a coordinate is zero.
+_BOOLEAN = ("dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
+_EXPONENT = real(0) | Rule("inf", lambda p: isinstance(p, float) and p == np.inf)
 # Sums of squares of larger coordinates can overflow.
 _LARGEST = 1e150
 
@@ -47,6 +50,7 @@ class Metric:
         params = dict(params or {})
         if name in ("minkowski", "p"):
             name, params = "minkowski", {"p": 2, **params}
+            _EXPONENT.check("metric_params", "p", params["p"])
             given = {key for key, value in params.items() if value is not None}
             is_plain = given == {"p"} and params["p"] >= 1
             return cls(name, params, float(params["p"]) if is_plain else None)
@@ -59,7 +63,7 @@ class Metric:
         return cls(name, params, exponent)
 
     def prepare(self, points: Any) -> Any:
-        """Return float64 rows that are equal if the metric cannot tell them apart."""
+        """Return rows that are equal if the metric cannot tell them apart."""
         if sparse.issparse(points):
             if self.exponent not in (1, 2) and not callable(self.name):
                 raise ValueError(
@@ -72,6 +76,8 @@ class Metric:
             points = values = np.ascontiguousarray(points, dtype=FLOAT64)
         if self.name == "cosine":
             return _unit_rows(points)
+        if self.name in _BOOLEAN:
+            return points != 0
         if max(values.max(initial=0), -values.min(initial=0)) > _LARGEST:
             raise ValueError(
                 f"X has values beyond {_LARGEST:g}, whose distances overflow. Scale it."

@@ -84,7 +84,7 @@ class Scan(ABC):
 
 
 class MetricScan(Scan):
-    """For any metric: the bounds are the distances."""
+    """For any metric: the bounds are the distances. Pairs with none are never near."""
 
     def __init__(self, points: Any, pairwise: Callable[[Any, Any], Array]) -> None:
         super().__init__(points)

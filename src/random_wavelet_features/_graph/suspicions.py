@@ -95,3 +95,14 @@ def empty_hub(points: Any, graph: Graph, n_neighbors: int) -> str | None:
         f"neighbours of {degrees[empty[0]]:,} other points. Drop them, or use "
         'metric="cosine", which leaves them isolated.'
     )
+
+
+def unmeasured_points(graph: Graph) -> str | None:
+    """Recognise points that have no neighbour, which takes a metric that failed."""
+    n_alone = int((np.diff(graph.adjacency.indptr) == 0).sum())
+    if not n_alone or graph.n_nodes == 1:
+        return None
+    return (
+        f"The metric gave only NaN or infinity for {n_alone:,} of {graph.n_nodes:,} "
+        "points, so they have no neighbours. Drop them, or choose another metric."
+    )

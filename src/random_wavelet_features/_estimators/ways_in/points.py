@@ -15,7 +15,7 @@ from ..._graph.nearest import Nearest
 from ..._graph.neighbors import REVERSE_REACH, list_radii, neighbor_graph
 from ..._graph.rows import find_equal_rows
 from ..._graph.search import Search
-from ..._graph.suspicions import empty_hub
+from ..._graph.suspicions import empty_hub, unmeasured_points
 from ..._support.messages import warn
 from ..._support.threads import thread_count
 from ..._support.types import Array
@@ -50,6 +50,8 @@ class Points(Neighborhoods):
         nearest = _among_themselves(search, prepared, count, n_threads)
         graph, radii = neighbor_graph(nearest, points.dtype), list_radii(nearest)
         if suspicion := empty_hub(prepared, graph, count):
+            warn(suspicion)
+        if name != "cosine" and (suspicion := unmeasured_points(graph)):
             warn(suspicion)
         kept = csr_parts(points) if sparse.issparse(points) else points
         return cls(
