@@ -7,10 +7,11 @@ import pytest
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
 from sklearn.exceptions import NotFittedError
+from sklearn.metrics import silhouette_score
 
 import families
 from random_wavelet_features import GraphKernel, RandomWaveletFeatures, datasets
-from random_wavelet_features.plotting import plot_kernel, plot_spectrum
+from random_wavelet_features.plotting import plot_embedding, plot_kernel, plot_spectrum
 from truth import gram
 
 
@@ -77,3 +78,95 @@ def test_bad_arguments_are_named():
         plot_kernel(estimator, 3, np.eye(3))
     with pytest.raises(ValueError, match=r"shape \(3, 2\)"):
         plot_kernel(estimator, 0, np.eye(2))
+
+
+def legend_of(ax):
+    """Return the legend's text for each node, found by its marker's colour."""
+    render(ax)
+    legend = ax.get_legend()
+    pairs = zip(legend.legend_handles, legend.get_texts(), strict=True)
+    names = {tuple(handle.get_color()): text.get_text() for handle, text in pairs}
+    return [names[tuple(color)] for color in ax.collections[0].get_facecolors()]
+
+
+class TestPlotEmbedding:
+    @pytest.fixture
+    def path(self):
+        return RandomWaveletFeatures().fit(nx.path_graph(["c", "a", "b", 7]))
+
+    @pytest.mark.parametrize("laplacian", ["normalized", "combinatorial"])
+    def test_it_shows_the_columns_after_the_first(self, laplacian):
+        graph = nx.lollipop_graph(8, 30)
+        estimator = RandomWaveletFeatures(6, laplacian=laplacian).fit(graph)
+        ax = plt.subplots()[1]
+        assert plot_embedding(estimator, ax=ax) is ax
+        points = ax.collections[0].get_offsets()
+        assert_allclose(points, estimator.embedding_[:, 1:3], atol=1e-6)
+
+    @pytest.mark.parametrize(
+        "options",
+        [{"normalize": "unit"}, {"normalize": "cosine"}, {"method": "paper"}],
+        ids=str,
+    )
+    @pytest.mark.parametrize("between", [0, 0.01], ids=["components", "communities"])
+    def test_groups_lie_apart(self, options, between):
+        graph = nx.planted_partition_graph(3, 60, 0.3, between, seed=0)
+        estimator = RandomWaveletFeatures(8, random_state=0, **options).fit(graph)
+        points = np.asarray(plot_embedding(estimator).collections[0].get_offsets())
+        assert silhouette_score(points, np.arange(180) // 60) > 0.7
+
+    @pytest.mark.parametrize(
+        ("color", "expected"),
+        [
+            (["_x", r"$\broken{$", "_x", "red"], ["_x", r"$\broken{$", "_x", "red"]),
+            (np.array([10, 2, 2, 10]), ["10", "2", "2", "10"]),
+            (np.arange(4) > 1, ["False", "False", "True", "True"]),
+            ({7: "x", "a": (0, 1), "z": "y"}, ["(others)", "(0, 1)", "(others)", "x"]),
+            (pd.Series([1, 2, 3, 4], ["a", "b", "c", 7]), ["3", "1", "2", "4"]),
+            (pd.Series([1, None, 3, 1], dtype="Int64"), ["1", "(others)", "3", "1"]),
+            (pd.Categorical([0.5, 1.5, 0.5, None]), ["0.5", "1.5", "0.5", "(others)"]),
+        ],
+    )
+    def test_classes_get_a_legend(self, path, color, expected):
+        assert legend_of(plot_embedding(path, color=color)) == expected
+
+    def test_numbers_get_a_colour_bar(self, path):
+        ax = plot_embedding(path, color=[0.5, 2, None, -1])
+        render(ax)
+        markers = ax.collections[0]
+        assert markers.get_array().tolist() == [0.5, 2, None, -1]
+        assert markers.colorbar.ax.get_ylim() == (-1, 2)
+
+    def test_many_values(self):
+        estimator = RandomWaveletFeatures(4).fit(families.path(60))
+        numbers = np.minimum(np.arange(60), 40)
+        assert plot_embedding(estimator, color=numbers).collections[0].colorbar
+        names = legend_of(plot_embedding(estimator, color=numbers.astype(str)))
+        assert (names[-1], len(set(names))) == ("40", 19)
+
+    @pytest.mark.parametrize("color", [["x", "y"], pd.Series({"v": "y", "u": "x"})])
+    def test_a_tables_samples_alone_may_have_classes(self, color):
+        table = pd.DataFrame([[1, 2], [0, 1]], index=["u", "v"])
+        estimator = RandomWaveletFeatures(affinity="bipartite").fit(table)
+        names = legend_of(plot_embedding(estimator, color=color))
+        assert names == ["x", "y", "(others)", "(others)"]
+
+    @pytest.mark.parametrize(
+        ("color", "message"),
+        [
+            ([1, 2], "2 values for 4 nodes"),
+            ("blue", "one value for each node"),
+            (np.ones((4, 3)), "one value for each node"),
+            ({"7": 1}, "'7'.* none is among the nodes"),
+        ],
+    )
+    def test_a_bad_colour_is_named_before_a_figure_opens(self, path, color, message):
+        with pytest.raises(ValueError, match=message):
+            plot_embedding(path, color=color)
+        assert not plt.get_fignums()
+
+    def test_other_mistakes_are_named(self):
+        with pytest.raises(ValueError, match="Raise n_components"):
+            plot_embedding(RandomWaveletFeatures(2).fit(families.path(9)))
+        with pytest.raises(TypeError, match="needs a RandomWaveletFeatures"):
+            plot_embedding(GraphKernel(families.path(9)).fit([0]))

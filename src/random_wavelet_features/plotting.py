@@ -1,10 +1,12 @@
 """Pictures of a fitted estimator. Needs the ``plot`` extra."""
 
+from collections import Counter
 from collections.abc import Hashable, Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from sklearn.utils.validation import check_is_fitted
 
 from ._estimators.features import RandomWaveletFeatures
@@ -12,19 +14,21 @@ from ._estimators.graph_kernel import GraphKernel
 from ._filtering.functions import heights
 from ._graph.graph import Graph
 from ._graph.labels import NodeIndex, label_array, object_array
+from ._support.messages import show, show_all
 from ._support.types import Array
 
 try:
     from matplotlib import pyplot as plt
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
+    from matplotlib.lines import Line2D
 except ImportError as error:
     raise ImportError(
         "random_wavelet_features.plotting needs Matplotlib: install this library's "
         "'plot' extra, or run pip install matplotlib."
     ) from error
 
-__all__ = ["plot_kernel", "plot_spectrum"]
+__all__ = ["plot_embedding", "plot_kernel", "plot_spectrum"]
 
 _N_BINS = 50
 # The view ends this many times past the cut, or where h falls below the given height.
@@ -36,7 +40,10 @@ _MAX_EDGES = 20_000
 _RASTER_NODES = 5000
 # Similarities below this share of the largest are drawn behind the others.
 _FAINT = 0.05
-_MAX_TITLE_LABEL = 40
+_MAX_LABEL_LENGTH = 40
+# Matplotlib's twenty colours, the strong ones first, without the two greys.
+_PALETTE = [plt.get_cmap("tab20")(i) for i in np.r_[0:14:2, 16, 18, 1:14:2, 17, 19]]
+_GREY = (0.75, 0.75, 0.75, 1.0)
 
 
 def plot_spectrum(estimator: RandomWaveletFeatures, *, ax: Axes | None = None) -> Axes:
@@ -65,12 +72,7 @@ def plot_spectrum(estimator: RandomWaveletFeatures, *, ax: Axes | None = None) -
     >>> ax.get_title()
     'Rank 64 of 600 nodes'
     """
-    if not isinstance(estimator, RandomWaveletFeatures):
-        raise TypeError(
-            "plot_spectrum needs a RandomWaveletFeatures; got "
-            f"{type(estimator).__name__}. For a pipeline, pass its step."
-        )
-    check_is_fitted(estimator)
+    _check_estimator("plot_spectrum", estimator, RandomWaveletFeatures)
     spectrum, cutoff = estimator.spectrum_, estimator.cutoff_
     first, last = spectrum.eigenvalue([1, spectrum.n_nodes])
     grid = spectrum.grid[spectrum.grid >= first]
@@ -147,12 +149,7 @@ def plot_kernel(
     >>> plotting.plot_kernel(features, 7, roll.coords).get_title()
     'Similarity to node 7'
     """
-    if not isinstance(estimator, RandomWaveletFeatures | GraphKernel):
-        raise TypeError(
-            "plot_kernel needs a RandomWaveletFeatures or a GraphKernel; got "
-            f"{type(estimator).__name__}. For a pipeline, pass its step."
-        )
-    check_is_fitted(estimator)
+    _check_estimator("plot_kernel", estimator, RandomWaveletFeatures, GraphKernel)
     is_exact = isinstance(estimator, GraphKernel)
     graph = estimator._graph if is_exact else estimator._way_in.graph_of_rows
     row = int(graph._index.rows(label_array([node]))[0])
@@ -187,12 +184,10 @@ def plot_kernel(
         markers = scatter(
             *points[layer].T,
             c=similarity[layer],
-            s=float(np.clip(40_000 / graph.n_nodes, 0.6, 90)),
             cmap="coolwarm",
             vmin=-scale,
             vmax=scale,
-            linewidths=0,
-            rasterized=graph.n_nodes > _RASTER_NODES,
+            **_marker_style(graph.n_nodes),
             **style,
         )
     scatter(
@@ -209,23 +204,195 @@ def plot_kernel(
     bar.ax.set_ylim(min(float(similarity.min()), 0), scale)
     ax.set_aspect("equal")
     ax.set_axis_off()
-    label = str(node)
-    if len(label) > _MAX_TITLE_LABEL:
-        label = label[:_MAX_TITLE_LABEL] + "..."
-    ax.set_title(f"Similarity to node {label}", parse_math=False, usetex=False)
+    ax.set_title(f"Similarity to node {_shorten(node)}", parse_math=False, usetex=False)
     return ax
+
+
+def plot_embedding(
+    estimator: RandomWaveletFeatures, *, color: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the nodes along the two leading directions that tell them apart.
+
+    The direction that only follows the degree is left out. For a connected graph and
+    ``normalize=None`` the picture shows the second and third columns.
+
+    Parameters
+    ----------
+    estimator : RandomWaveletFeatures
+        A fitted estimator with at least three columns.
+    color : sequence, mapping or Series, optional
+        A value for each node, in the order of ``nodes_``, or by label as a dictionary
+        or a pandas index gives them. With ``affinity="bipartite"`` it may cover only
+        the samples. Numbers get a colour bar. Anything else, and integers of up to
+        18 values, get a legend of the 18 commonest. The other nodes are grey.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. The markers are in the order of ``nodes_``.
+
+    Examples
+    --------
+    >>> from random_wavelet_features import RandomWaveletFeatures, datasets, plotting
+    >>> data = datasets.make_community_graph(600, 3, random_state=0)
+    >>> features = RandomWaveletFeatures(16, normalize="unit").fit(data.graph)
+    >>> ax = plotting.plot_embedding(features, color=data.target)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['0', '1', '2']
+    """
+    _check_estimator("plot_embedding", estimator, RandomWaveletFeatures)
+    x, y = _leading_coordinates(estimator).T
+    values = None if color is None else _node_values(color, estimator)
+    if ax is None:
+        ax = plt.subplots(figsize=(6.4, 4.8), layout="constrained")[1]
+    style = _marker_style(len(x), largest=36)
+    if values is None:
+        ax.scatter(x, y, **style)
+    elif _is_quantity(values, color):
+        colormap = plt.get_cmap().with_extremes(bad=_GREY)
+        numbers = np.array(values, np.float64)
+        markers = ax.scatter(
+            x, y, c=numbers, cmap=colormap, plotnonfinite=True, **style
+        )
+        ax.figure.colorbar(markers, ax=ax)
+    else:
+        colors, entries = _class_colors(values)
+        ax.scatter(x, y, c=colors, **style)
+        _add_legend(ax, entries)
+    ax.set(xlabel="first direction", ylabel="second direction")
+    return ax
+
+
+def _check_estimator(function: str, estimator: Any, *kinds: type) -> None:
+    if not isinstance(estimator, kinds):
+        raise TypeError(
+            f"{function} needs a {' or a '.join(kind.__name__ for kind in kinds)}; got "
+            f"{type(estimator).__name__}. For a pipeline, pass its step."
+        )
+    check_is_fitted(estimator)
+
+
+def _marker_style(n_nodes: int, largest: float = 90) -> dict[str, Any]:
+    size = float(np.clip(40_000 / n_nodes, 0.6, largest))
+    return {"s": size, "linewidths": 0, "rasterized": n_nodes > _RASTER_NODES}
+
+
+def _shorten(label: Any) -> str:
+    text = str(label)
+    return text if len(text) <= _MAX_LABEL_LENGTH else text[:_MAX_LABEL_LENGTH] + "..."
+
+
+def _leading_coordinates(estimator: RandomWaveletFeatures) -> Array:
+    """Project on the principal axes that are orthogonal to the degrees' direction."""
+    estimator._check_fitted()
+    if estimator.n_components_ < 3:
+        raise ValueError(
+            "plot_embedding needs 3 columns, as one only follows the degree, but this "
+            f"fit has {estimator.n_components_}. Raise n_components."
+        )
+    embedding, rows = estimator._embedding, estimator.embedding_
+    scale = embedding.node_scale
+    flattest = np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
+    weights = flattest * embedding.unscale()
+    weights = (weights / (weights.max() or 1)).astype(rows.dtype)
+    trivial = np.asarray(embedding.features.T @ weights, np.float64)
+    others = linalg.null_space(trivial[None])
+    axes = others @ linalg.eigh(others.T @ np.asarray(rows.T @ rows) @ others)[1]
+    axes = axes[:, :-3:-1]
+    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), [0, 1]])
+    return np.asarray(rows @ axes.astype(rows.dtype))
+
+
+def _node_values(color: Any, estimator: RandomWaveletFeatures) -> list[Any]:
+    """Return a value for each row of the embedding, and None where there is none."""
+    graph = estimator._way_in.graph_of_rows
+    labels, color = _split_labels(color, graph)
+    if getattr(color, "ndim", 1) != 1 or isinstance(color, str | Real):
+        raise ValueError(
+            "color must be one value for each node, such as its class; got "
+            f"{show(color)}."
+        )
+    values = [None if _is_missing(value) else value for value in color]
+    n_samples = getattr(estimator._way_in, "n_samples", None)
+    if labels is not None:
+        places = NodeIndex(labels).find(graph.nodes)
+        if n_samples and (places < 0).all():  # labelled as the table's rows were
+            samples = label_array([label for _, label in graph.nodes[:n_samples]])
+            places[:n_samples] = NodeIndex(labels).find(samples)
+        if (places < 0).all():
+            raise ValueError(
+                f"color has labels such as {show_all(labels, 3)}, but none is among "
+                f"the nodes, such as {show_all(graph.nodes, 3)}."
+            )
+        return [None if place < 0 else values[place] for place in places]
+    if len(values) not in (graph.n_nodes, n_samples):
+        raise ValueError(
+            f"color has {len(values):,} values for {graph.n_nodes:,} nodes. Give one "
+            "for each of nodes_, or a dictionary by label."
+        )
+    return values + [None] * (graph.n_nodes - len(values))
+
+
+def _is_missing(value: Any) -> bool:
+    # The missing values of NumPy and pandas are not equal to themselves.
+    is_itself = value == value
+    return value is None or not (is_itself is True or is_itself is np.True_)
+
+
+def _is_quantity(values: list[Any], color: Any) -> bool:
+    """Tell measurements from classes."""
+    distinct = set(values) - {None}
+    if str(getattr(color, "dtype", "")) == "category":
+        return False
+    if all(isinstance(value, Integral) for value in distinct):
+        return len(distinct) > len(_PALETTE)
+    return all(isinstance(value, Real) for value in distinct)
+
+
+def _class_colors(values: list[Any]) -> tuple[Array, list[tuple[str, Any]]]:
+    """Return each node's colour, and the text and colour of each legend entry."""
+    counts = Counter(value for value in values if value is not None)
+    classes = [value for value, _ in counts.most_common(len(_PALETTE))]
+    classes.sort(key=lambda c: (0, c) if isinstance(c, Real) else (1, str(c)))
+    places = {value: place for place, value in enumerate(classes)}
+    codes = np.array([places.get(value, -1) for value in values])
+    entries = list(zip(map(_shorten, classes), _PALETTE, strict=False))
+    if (codes < 0).any():
+        entries.append(("(others)", _GREY))
+    return np.array([*_PALETTE, _GREY])[codes], entries
+
+
+def _add_legend(ax: Axes, entries: list[tuple[str, Any]]) -> None:
+    handles = [Line2D([], [], marker="o", ls="", color=color) for _, color in entries]
+    legend = ax.legend(
+        handles,
+        ["class"] * len(entries),  # set below, as Matplotlib reads "_" and "$" as code
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        fontsize="small",
+        frameon=False,
+    )
+    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, parse_math=False, usetex=False)
+
+
+def _split_labels(data: Any, graph: Graph) -> tuple[Array | None, Any]:
+    """Return the labels of a mapping or a pandas object, if any, and its values."""
+    if isinstance(data, Mapping):
+        return label_array(object_array(data)), list(data.values())
+    if not hasattr(data, "iloc"):
+        return None, data
+    labels = label_array(data.index)
+    is_numbered = np.array_equal(labels, np.arange(len(labels)))
+    is_unlabelled = is_numbered and (graph._index.find(labels) < 0).any()
+    return None if is_unlabelled else labels, data
 
 
 def _positions(coords: Any, graph: Graph) -> Array:
     """Return finite coordinates in the graph's node order."""
-    labels = None
-    if isinstance(coords, Mapping):
-        labels, coords = label_array(object_array(coords)), list(coords.values())
-    elif hasattr(coords, "iloc"):
-        labels = label_array(coords.index)
-        is_unlabelled = np.array_equal(labels, np.arange(graph.n_nodes))
-        if is_unlabelled and (graph._index.find(labels) < 0).any():
-            labels = None
+    labels, coords = _split_labels(coords, graph)
     points = np.asarray(coords, dtype=np.float64)
     if labels is not None:
         points = points[NodeIndex(labels).rows(graph.nodes, "coords")]
