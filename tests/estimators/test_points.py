@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
-from sklearn.datasets import make_moons
+from sklearn.datasets import load_digits, make_moons
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import pairwise_distances
 from sklearn.metrics.pairwise import haversine_distances
@@ -131,6 +131,13 @@ class TestMetrics:
         with pytest.warns(UserWarning, match="only NaN or infinity for 1 of 40"):
             estimator = fit(points, metric="correlation")
         assert np.flatnonzero(~edges_of(estimator).any(axis=1)).tolist() == [7]
+
+
+def test_the_unseen_half_of_the_digits_is_classified():
+    images, digits = load_digits(return_X_y=True)
+    estimator = fit(images[::2], 128, normalize="unit")
+    model = LogisticRegression(max_iter=500).fit(estimator.embedding_, digits[::2])
+    assert model.score(estimator.transform(images[1::2]), digits[1::2]) > 0.961
 
 
 class TestHardPoints:
