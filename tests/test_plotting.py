@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import silhouette_score
 
@@ -80,13 +81,18 @@ def test_bad_arguments_are_named():
         plot_kernel(estimator, 0, np.eye(2))
 
 
-def legend_of(ax):
+def legend_of(estimator, color):
     """Return the legend's text for each node, found by its marker's colour."""
+    points = plot_embedding(estimator).collections[0].get_offsets()
+    ax = plot_embedding(estimator, color=color)
     render(ax)
     legend = ax.get_legend()
     pairs = zip(legend.legend_handles, legend.get_texts(), strict=True)
     names = {tuple(handle.get_color()): text.get_text() for handle, text in pairs}
-    return [names[tuple(color)] for color in ax.collections[0].get_facecolors()]
+    markers = ax.collections[0]
+    drawn = [names[tuple(each)] for each in markers.get_facecolors()]
+    assert drawn == sorted(drawn, key="(others)".__ne__)  # grey hides no class
+    return [drawn[i] for i in cdist(points, markers.get_offsets()).argmin(axis=1)]
 
 
 class TestPlotEmbedding:
@@ -128,7 +134,7 @@ class TestPlotEmbedding:
         ],
     )
     def test_classes_get_a_legend(self, path, color, expected):
-        assert legend_of(plot_embedding(path, color=color)) == expected
+        assert legend_of(path, color) == expected
 
     def test_numbers_get_a_colour_bar(self, path):
         ax = plot_embedding(path, color=[0.5, 2, None, -1])
@@ -141,14 +147,14 @@ class TestPlotEmbedding:
         estimator = RandomWaveletFeatures(4).fit(families.path(60))
         numbers = np.minimum(np.arange(60), 40)
         assert plot_embedding(estimator, color=numbers).collections[0].colorbar
-        names = legend_of(plot_embedding(estimator, color=numbers.astype(str)))
+        names = legend_of(estimator, numbers.astype(str))
         assert (names[-1], len(set(names))) == ("40", 19)
 
     @pytest.mark.parametrize("color", [["x", "y"], pd.Series({"v": "y", "u": "x"})])
     def test_a_tables_samples_alone_may_have_classes(self, color):
         table = pd.DataFrame([[1, 2], [0, 1]], index=["u", "v"])
         estimator = RandomWaveletFeatures(affinity="bipartite").fit(table)
-        names = legend_of(plot_embedding(estimator, color=color))
+        names = legend_of(estimator, color)
         assert names == ["x", "y", "(others)", "(others)"]
 
     @pytest.mark.parametrize(

@@ -231,7 +231,7 @@ def plot_embedding(
     Returns
     -------
     matplotlib.axes.Axes
-        The axes drawn on. The markers are in the order of ``nodes_``.
+        The axes drawn on.
 
     Examples
     --------
@@ -259,7 +259,8 @@ def plot_embedding(
         ax.figure.colorbar(markers, ax=ax)
     else:
         colors, entries = _class_colors(values)
-        ax.scatter(x, y, c=colors, **style)
+        order = np.argsort((colors != _GREY).any(axis=1), kind="stable")  # grey behind
+        ax.scatter(x[order], y[order], c=colors[order], **style)
         _add_legend(ax, entries)
     ax.set(xlabel="first direction", ylabel="second direction")
     return ax
