@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from benchmarks import logs
 from random_wavelet_features import RandomWaveletFeatures
 from truth import heat, solved
 
@@ -34,6 +35,18 @@ def test_the_papers_range_is_that_of_a_jackson_step_at_lambda_k(degree):
     # How much of the range lies past the K + r lowest eigenvectors.
     ours, expected = np.square([ours, expected])[:, :, 115:].sum(axis=(1, 2, 3))
     assert ours == pytest.approx(expected, rel=0.2)
+
+
+@pytest.mark.parametrize("family", ["mesh", "swiss_roll"])
+def test_the_planned_filter_is_enough_in_one_pass(family):
+    """Further passes would make up for a weak filter, at a cost only in time."""
+    graph, truth = solved(family, 600)
+    estimator = RandomWaveletFeatures(40, random_state=0)
+    with logs.recording() as log:
+        features = estimator.fit_transform(graph)
+    stages = [record.stage for record in log.having("stage")]
+    assert stages.count("filtering signals") == 1
+    truth.assert_near_optimal(heat(estimator.sigma_), features)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "paper"])
