@@ -80,3 +80,23 @@ NAMED_KERNELS = [
 def gram(features):
     features = np.asarray(features, dtype=float)
     return features @ features.T
+
+
+class CosineTruth:
+    """The unit-diagonal kernel C of a fit, without its isolated nodes."""
+
+    def __init__(self, adjacency, truth, h):
+        root = truth.vectors * np.sqrt(np.maximum(h(truth.values), 0))
+        has_edges = np.asarray(adjacency.sum(axis=1)).ravel() > 0
+        self.scale = has_edges / np.maximum(np.linalg.norm(root, axis=1), 1e-300)
+        self.matrix = gram(self.scale[:, None] * root)
+        self.weights = np.append(linalg.eigvalsh(self.matrix)[::-1], 0)
+
+    def optimum(self, rank):
+        return self.weights[rank] / self.weights[0]
+
+    def error(self, estimator):
+        unscale = estimator._embedding.unscale() * self.scale
+        rows = np.asarray(estimator.embedding_) * unscale[:, None]
+        residual = self.matrix - gram(rows)
+        return np.abs(linalg.eigvalsh(residual)).max() / self.weights[0]

@@ -83,6 +83,33 @@ class LocalBlock:
         map_tasks(filter_panel, self._panels, self._n_threads, progress.advance)
         return self
 
+    def filter_between(
+        self, polynomial: Polynomial, scale: Array, progress: Progress
+    ) -> tuple[Self, Array, Array]:
+        operator, dtype = self.operator, self._panels.dtype
+        result = type(self)(operator, self._width, dtype, self._n_threads)
+        factors = scale[operator.order, None].astype(dtype)
+
+        def filter_panel(index: int) -> None:
+            panel = np.multiply(self._panels[index], factors, out=result._panels[index])
+            np.multiply(operator.apply(polynomial, panel), factors, out=panel)
+
+        def add(span: slice, totals: Array) -> None:
+            rows = _rows(result._panels, span, FLOAT64)
+            totals[0] += rows.T @ rows
+            # Its condition number is not squared, so the panels' precision is enough.
+            totals[1] += rows.astype(dtype).T @ _rows(self._panels, span, dtype)
+
+        map_tasks(filter_panel, range(self.n_panels), self._n_threads, progress.advance)
+        gram, cross = self._sum_over_rows(add, 2)
+        self._panels = result._panels
+        return self, gram, cross
+
+    def scale_rows(self, scale: Array) -> Self:
+        factors = scale[self.operator.order, None].astype(self._panels.dtype)
+        self._map(lambda panel: np.multiply(panel, factors, out=panel), self._panels)
+        return self
+
     def gram(self) -> Array:
 
         def add(span: slice, totals: Array) -> None:
@@ -209,6 +236,11 @@ class LocalBackend:
     ) -> Array:
         return operator.filter(polynomial, signals)
 
+    def map_operator(
+        self, function: Callable[[Operator, int], Any], operator: Operator, tasks: range
+    ) -> list[Any]:
+        return map_tasks(lambda task: function(operator, task), tasks, self.n_threads)
+
     def adopt(self, matrix: Any) -> Array:
         dense = matrix.toarray() if sparse.issparse(matrix) else matrix
         return np.ascontiguousarray(dense)
@@ -221,6 +253,12 @@ class LocalBackend:
             slices(len(features), 4 * _BLAS_ROWS),
             self.n_threads,
         )
+
+    def edit_rows(
+        self, function: Callable[..., object], features: Array, *row_data: Array
+    ) -> Array:
+        self.map_rows(function, features, *row_data)
+        return features
 
     def rescale(
         self, features: Array, rows: Array | None, columns: Array | None

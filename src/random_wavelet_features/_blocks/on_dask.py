@@ -9,7 +9,7 @@ import math
 import pickle
 import uuid
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
@@ -81,6 +81,13 @@ def _filter_panel(columns: Array, operator: Operator, polynomial: Polynomial) ->
         return operator.filter(polynomial, columns)
 
 
+def _filter_between(
+    columns: Array, operator: Operator, polynomial: Polynomial, factors: Array
+) -> Array:
+    filtered = _filter_panel(_scaled(columns, factors), operator, polynomial)
+    return np.multiply(filtered, factors, out=filtered)
+
+
 def _multiply_panel(columns: Array, operator: Operator) -> Array:
     with serial_blas():
         panel = operator.multiply(operator.to_panel(columns, columns.dtype))
@@ -106,6 +113,20 @@ def _times(rows: Array, right: Array, result_dtype: DType) -> Array:
 
 def _scaled(rows: Array, factors: Array) -> Array:
     return np.multiply(rows, factors, out=np.empty_like(rows))
+
+
+def _scaled_panel(columns: Array, operator: Operator, factors: Array) -> Array:
+    return _scaled(columns, factors)
+
+
+def _edited(function: Callable[..., object], rows: Array, *row_data: Array) -> Array:
+    rows = rows.copy()
+    function(rows, *row_data)
+    return rows
+
+
+def _scale_rows(rows: Array, factors: Array) -> None:
+    rows *= factors[:, None]
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -144,6 +165,20 @@ class DaskBlock:
     def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
         filtered = self._map_panels(_filter_panel, _constant(polynomial))
         (self._array,) = self._runner.persist(filtered)
+        return self
+
+    def filter_between(
+        self, polynomial: Polynomial, scale: Array, progress: Progress
+    ) -> tuple[Self, Array, Array]:
+        arguments = _constant(polynomial), _constant(scale[:, None])
+        signals = self._array
+        self._array = self._map_panels(_filter_between, *arguments)
+        gram, cross = self._inner_products(signals)
+        return self, gram, cross
+
+    def scale_rows(self, scale: Array) -> Self:
+        scaled = self._map_panels(_scaled_panel, _constant(scale[:, None]))
+        (self._array,) = self._runner.persist(scaled)
         return self
 
     def gram(self) -> Array:
@@ -258,6 +293,12 @@ class DaskBackend:
         arguments = _constant(signals), self._ship(operator), _constant(polynomial)
         return self._runner.compute([dask.delayed(_filter_panel)(*arguments)])[0]
 
+    def map_operator(
+        self, function: Callable[[Operator, int], Any], operator: Operator, tasks: range
+    ) -> list[Any]:
+        shared = _constant(function), self._ship(operator)
+        return self._runner.compute([dask.delayed(_call)(*shared, i) for i in tasks])
+
     def adopt(self, matrix: Any) -> Any:
         if isinstance(matrix, da.Array):
             return matrix
@@ -308,10 +349,15 @@ class DaskBackend:
                 _scaled, _constant(columns), meta=np.empty((0, 0), features.dtype)
             )
         if rows is not None:
-            parts = self._for_rows(_scaled, features, rows[:, None])
-            width = features.shape[1]
-            features = _stack_rows(parts, features.chunks[0], width, features.dtype)
+            return self.edit_rows(_scale_rows, features, rows)
         return self._runner.persist(features)[0]
+
+    def edit_rows(
+        self, function: Callable[..., object], features: Any, *row_data: Array
+    ) -> Any:
+        parts = self._for_rows(partial(_edited, function), features, *row_data)
+        shape = features.chunks[0], features.shape[1]
+        return self._runner.persist(_stack_rows(parts, *shape, features.dtype))[0]
 
     def _for_rows(
         self, function: Callable[..., Any], features: Any, *row_data: Array

@@ -18,6 +18,17 @@ class Block(Protocol):
     def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
         """Return ``p(L) Y``, advancing ``progress`` once for each panel."""
 
+    def filter_between(
+        self, polynomial: Polynomial, scale: Array, progress: Progress
+    ) -> tuple[Self, Array, Array]:
+        """Return ``X = S p(L) S Y``, ``X.T @ X`` and ``X.T @ Y``.
+
+        ``scale`` is the diagonal of ``S``, in node order.
+        """
+
+    def scale_rows(self, scale: Array) -> Self:
+        """Return ``S Y``."""
+
     def gram(self) -> Array:
         """Return ``Y.T @ Y``, in float64."""
 
@@ -55,6 +66,11 @@ class Backend(Protocol):
     ) -> Array:
         """Return ``p(L)`` times one float64 panel's worth of signals, in node order."""
 
+    def map_operator(
+        self, function: Callable[[Operator, int], Any], operator: Operator, tasks: range
+    ) -> list[Any]:
+        """Return ``function(operator, task)`` for each task, wherever filters run."""
+
     def adopt(self, matrix: Any) -> Any:
         """Return a dense or sparse matrix as features."""
 
@@ -62,6 +78,11 @@ class Backend(Protocol):
         self, function: Callable[..., Any], features: Any, *row_data: Array
     ) -> list[Any]:
         """Return ``function(rows, *data for those rows)`` for each chunk, in order."""
+
+    def edit_rows(
+        self, function: Callable[..., object], features: Any, *row_data: Array
+    ) -> Any:
+        """Return the features once ``function`` has written to each chunk of rows."""
 
     def rescale(self, features: Any, rows: Array | None, columns: Array | None) -> Any:
         """Return the features with rows or columns multiplied by the given factors."""

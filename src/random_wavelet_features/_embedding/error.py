@@ -18,6 +18,7 @@ from .._filtering.polynomials import (
 )
 from .._filtering.series import cheapest_series
 from .._graph.laplacian import Laplacian
+from .._range.diagonal import Probes
 from .._support.messages import warn
 from .._support.types import FLOAT64, Array, SpectralFunction
 from .result import Embedding
@@ -29,6 +30,8 @@ _FINEST_SERIES = 1e-13
 _COARSE_SERIES = 1e-5
 # An h with a jump is smoothed to this degree.
 _SMOOTHED_DEGREE = 3000
+# Each entry of the diagonal is then off by about 6%.
+_N_PROBES = 512
 _MIN_STEPS, _USUAL_STEPS, _MAX_STEPS = 3, 4, 40
 # The steps that would follow one that gains so little gain less than it, together.
 _SETTLED = 0.015
@@ -39,7 +42,10 @@ _EXHAUSTED = 1e-14
 def estimate_error(
     embedding: Embedding, laplacian: Laplacian, backend: Backend
 ) -> float:
-    """Return the relative spectral error of the features before ``normalize``."""
+    """Return the relative spectral error of the features before ``normalize``.
+
+    Under "cosine" both sides are scaled by a new estimate of the kernel's diagonal.
+    """
     kernel, features, seed = embedding.kernel, embedding.features, embedding.seed
     lower, first = embedding.spectrum_start, embedding.first_eigenvalue
     costs, size = (
@@ -48,25 +54,41 @@ def estimate_error(
     )
     # In units of h(lower), so that squares neither underflow nor overflow.
     unit = float(heights(kernel, np.array([lower]))[0])
-    factors = embedding.unscale()[:, None] / math.sqrt(unit)
+    scale, leverage = np.ones((size, 1)), 1.0
+    if embedding.normalize == "cosine":
+        probes = Probes(costs, backend, seed + 1)
+        diagonal = probes.measure(kernel, None, probes.glance(kernel), _N_PROBES)
+        lower, first = laplacian.lower, None
+        unit = float(heights(kernel, np.array([lower]))[0])
+        # S magnifies an error in the series by up to 1 / leverage.
+        scale, leverage = diagonal.scale[:, None], diagonal.row_sum * diagonal.smallest
+    factors = scale * embedding.unscale()[:, None] / math.sqrt(unit)
 
     def h(eigenvalues: Array) -> Array:
         return heights(kernel, eigenvalues) / unit
+
+    def multiply(operator: Operator, series: ChebyshevSeries, signals: Array) -> Array:
+        if embedding.normalize != "cosine":
+            return backend.filter(operator, series.polynomial(), signals)
+        return scale * backend.filter(operator, series.polynomial(), scale * signals)
 
     def residual(operator: Operator, series: ChebyshevSeries, signals: Array) -> Array:
         parts = backend.map_rows(_inner_products, features, signals * factors)
         inner = np.sum(parts, axis=0)
         outer = backend.map_rows(partial(_combinations, inner), features)
-        return (
-            backend.filter(operator, series.polynomial(), signals)
-            - np.concatenate(outer) * factors
-        )
+        return multiply(operator, series, signals) - np.concatenate(outer) * factors
 
-    tol = max(_SERIES_SHARE * embedding.truncation_error, _FINEST_SERIES)
+    share = _SERIES_SHARE * leverage
+    tol = max(share * embedding.truncation_error, _FINEST_SERIES)
     while True:
         operator, series = _expand(h, costs, lower, tol)
+        if first is None:
+            norm = _spectral_norm(partial(multiply, operator, series), size, seed)
+        else:
+            norm = float(h(np.array([first]))[0])
         error = _spectral_norm(partial(residual, operator, series), size, seed)
-        needed = max(_SERIES_SHARE * error, _FINEST_SERIES)
+        error /= norm or 1  # C is zero if every node is isolated
+        needed = max(share * error * min(norm, 1), _FINEST_SERIES)
         if series.error <= 2 * needed or series.error > 2 * tol:
             break
         tol = needed / 4
@@ -76,11 +98,7 @@ def estimate_error(
             "measure the error: h has a jump or a kink, or sigma is too large. The "
             "estimate is for a smoothed h, and may be too high."
         )
-    if first is not None:
-        return error / float(h(np.array([first]))[0])
-    return error / _spectral_norm(
-        partial(backend.filter, operator, series.polynomial()), size, seed
-    )
+    return error
 
 
 def _inner_products(rows: Array, signals: Array) -> Array:

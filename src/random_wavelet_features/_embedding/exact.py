@@ -1,5 +1,6 @@
 """The two cases that need no filtering: a small problem, and a large null space."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,19 +9,37 @@ import numpy as np
 from scipy import linalg
 
 from .._blocks.local import LOWER_MEMORY
-from .._range.job import Job, Subspace
+from .._filtering.functions import Vectorized, heights
+from .._filtering.polynomials import MAX_DEGREE, chebyshev_series
+from .._range.bandwidth import Bandwidth
+from .._range.cosine import UNRESOLVED, describe, settle_rank
+from .._range.job import Job, Subspace, UnitDiagonal
 from .._range.precision import rounding_error
 from .._spectrum.density import SpectralDensity
 from .._spectrum.survey import TINY, snap_eigenvalues, survey_at_degree
 from .._support.memory import require_memory
-from .._support.types import FLOAT64, DType
+from .._support.types import FLOAT64, Array, DType
 
 # From this share of N, the block's own algebra costs more than a dense solve.
 _DENSE_SHARE = 0.6
 # N x N matrices that LAPACK's divide and conquer holds at once.
 _DENSE_MATRICES = 4
+# A smaller entry of h(L)'s diagonal is mostly the rounding of the eigenvectors.
+_SMALLEST_ENTRY, _SMALLEST_HEIGHT = 1e-22, 1e-250
+# Up to this many nodes a dense solve takes seconds. A smooth h is far closer to its
+# series than this.
+_FEW_SECONDS, _FINE = 3000, 1e-7
 # Only an outline of the spectrum is needed when none of it is filtered.
 _OUTLINE_DEGREE = 64
+
+
+def is_too_rough(job: Job) -> bool:
+    """Tell whether, on a small graph, h has a kink or a jump that no series follows."""
+    kernel, laplacian = job.request.kernel, job.laplacian
+    if kernel is None or laplacian.n_nodes > _FEW_SECONDS:
+        return False
+    ends = laplacian.lower, laplacian.upper
+    return chebyshev_series(Vectorized(kernel), *ends, tol=_FINE).degree == MAX_DEGREE
 
 
 def is_dense_cheaper(n_nodes: int, width: int) -> bool:
@@ -56,6 +75,42 @@ class Exact:
 def solve_densely(job: Job) -> Subspace:
     """Rayleigh-Ritz with the identity for a basis."""
     laplacian = job.laplacian
+    values, vectors = _decompose(job)
+    kernel, rank = job.request.settle(values)
+    basis, spectrum = Eigenvectors(vectors), SpectralDensity._exact(values)
+    problems = rounding_error(laplacian, kernel, values, rank)
+    return Subspace(basis, values, kernel, rank, spectrum, problems, not problems)
+
+
+def solve_cosine_densely(job: Job) -> Subspace:
+    """Decompose L, and then the unit-diagonal kernel for each sigma that is tried."""
+    laplacian, bandwidth = job.laplacian, Bandwidth.of(job.request, job.laplacian)
+    values, vectors = _decompose(job)
+
+    def attempt(steepness: float) -> tuple[float, tuple[Array, Array, bool]]:
+        weights = heights(bandwidth.kernel(steepness), values)
+        diagonal = np.einsum("ij,ij,j->i", vectors, vectors, weights)
+        least = _SMALLEST_ENTRY * weights[0] + _SMALLEST_HEIGHT
+        has_edges = laplacian.degrees > 0
+        scale = has_edges / np.sqrt(np.maximum(diagonal, least))
+        root = scale[:, None] * vectors * np.sqrt(weights)
+        kernel, is_resolved = root @ root.T, bool((diagonal >= least)[has_edges].all())
+        miss = math.inf
+        if is_resolved and job.request.kernel is None:
+            miss = bandwidth.miss(settle_rank(job, -linalg.eigvalsh(-kernel))[1])
+        return miss, (kernel, scale, is_resolved)
+
+    with job.progress.stage("solving densely"):
+        steepness, (kernel, scale, is_resolved), _ = bandwidth.search(attempt)
+        weights, axes = linalg.eigh(-kernel, driver="evd", overwrite_a=True)
+    cosine = UnitDiagonal(scale, np.maximum(-weights, 0))
+    found = Eigenvectors(axes), bandwidth.kernel(steepness), cosine
+    problems = [] if is_resolved else [UNRESOLVED]
+    return describe(job, *found, SpectralDensity._exact(values), problems)
+
+
+def _decompose(job: Job) -> tuple[Array, Array]:
+    laplacian = job.laplacian
     require_memory(
         _DENSE_MATRICES * laplacian.n_nodes**2 * FLOAT64.itemsize,
         f"Embedding {laplacian.n_nodes:,} nodes at a rank near their number",
@@ -64,11 +119,7 @@ def solve_densely(job: Job) -> Subspace:
     with job.progress.stage("solving densely"):
         dense = laplacian.matrix().toarray().T
         values, vectors = linalg.eigh(dense, driver="evd", overwrite_a=True)
-    values = snap_eigenvalues(values, laplacian)
-    kernel, rank = job.request.settle(values)
-    basis, spectrum = Eigenvectors(vectors), SpectralDensity._exact(values)
-    problems = rounding_error(laplacian, kernel, values, rank)
-    return Subspace(basis, values, kernel, rank, spectrum, problems, not problems)
+    return snap_eigenvalues(values, laplacian), vectors
 
 
 def take_null_space(job: Job) -> Subspace:

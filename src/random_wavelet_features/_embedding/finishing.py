@@ -6,8 +6,10 @@ from typing import Any
 from sklearn.exceptions import ConvergenceWarning
 
 from .._filtering.functions import heights
+from .._range.bandwidth import component_limit
 from .._range.job import Job, Subspace
 from .._support.types import Array
+from .cosine_rows import scale_to_unit
 from .error import estimate_error
 from .normalization import row_scale
 from .result import Embedding
@@ -27,11 +29,10 @@ def finish(
     laplacian, backend, normalize = job.laplacian, job.backend, job.settings.normalize
     spectrum, rank = subspace.spectrum, subspace.rank
     first, cutoff = spectrum.eigenvalue(1), spectrum.eigenvalue(rank)
-    truncation_error = 0.0
-    if rank < laplacian.n_nodes:
-        top, left_out = heights(subspace.kernel, spectrum.eigenvalue([1, rank + 1]))
-        truncation_error = float(left_out / top) if top else 1.0
-    is_first_known = len(laplacian.null_components) or subspace.converged
+    truncation_error = _truncation_error(subspace)
+    is_first_known = len(laplacian.null_components) or (
+        subspace.converged and subspace.cosine is None
+    )
     start = first - 0.01 * (cutoff - first) - 1e-9 * laplacian.upper
     embedding = Embedding(
         features,
@@ -49,6 +50,13 @@ def finish(
         job.settings.seed,
     )
 
+    if subspace.cosine is not None:  # before the error is measured, which is of C
+        features, scale = scale_to_unit(job, features, weights)
+        scale *= subspace.cosine.scale
+        embedding = replace(
+            embedding, features=features, normalize=normalize, row_scale=scale
+        )
+
     warnings = _describe_truncation(job, rank, truncation_error)
     if problems := subspace.problems + _poor_trace(subspace, weights):
         summary = "The embedding is inaccurate"
@@ -60,7 +68,7 @@ def finish(
             (f"{summary}: {'. Also, '.join(problems)}.", ConvergenceWarning)
         )
     embedding = replace(embedding, warnings=tuple(warnings))
-    if normalize is None:
+    if normalize is None or subspace.cosine is not None:
         return embedding
     scale, noise = row_scale(
         features, weights, normalize, laplacian, subspace.precision, backend
@@ -69,6 +77,17 @@ def finish(
     return replace(
         embedding, features=features, normalize=normalize, row_scale=scale, noise=noise
     )
+
+
+def _truncation_error(subspace: Subspace) -> float:
+    spectrum, rank = subspace.spectrum, subspace.rank
+    if rank >= spectrum.n_nodes:
+        return 0.0
+    if subspace.cosine is None:
+        top, left_out = heights(subspace.kernel, spectrum.eigenvalue([1, rank + 1]))
+    else:
+        top, left_out = subspace.cosine.weights[[0, rank]]
+    return float(left_out / top) if top else 1.0
 
 
 def _poor_trace(subspace: Subspace, weights: Array) -> list[str]:
@@ -89,12 +108,23 @@ def _describe_truncation(
     job: Job, rank: int, error: float
 ) -> list[tuple[str, type[Warning]]]:
     request, n_null = job.request, len(job.laplacian.null_components)
-    if n_null > rank:
+    is_cosine = job.settings.normalize == "cosine"
+    if n_null > rank and not is_cosine:
         message = (
             f"The graph has {n_null:,} connected components, more than "
             f"n_components={rank}, so the features only tell the largest components "
-            "apart and say nothing within them. Set regularization=1 (with the "
-            "normalized Laplacian), raise n_components, or keep the largest component."
+            "apart and say nothing within them. Set normalize='cosine', which gives "
+            "every node a row; or set regularization=1 (with the normalized "
+            "Laplacian), raise n_components, or keep the largest component."
+        )
+    elif n_null > rank and (
+        _MISSED_TOL * request.tol < error < 2 * component_limit(job.laplacian, rank)
+    ):
+        message = (
+            f"The graph has {n_null:,} connected components, and more than "
+            f"n_components={rank} of them are large: truncation_error_ is {error:.2g}. "
+            "Those without an axis get a random direction each, which says nothing "
+            "within them. Raise n_components, or fit the components one by one."
         )
     elif error > _WIDE_KERNEL:
         message = (

@@ -16,6 +16,7 @@ from .._filtering.panels import panel_width
 from .._filtering.polynomials import MAX_DEGREE
 from .._filtering.resolvent import FactorisationError
 from .._range.adaptive import Adaptive
+from .._range.cosine import Cosine
 from .._range.job import Finder, Job, Restart, Settings, Subspace
 from .._range.paper import Paper
 from .._spectrum.factored import count_by_solves
@@ -28,11 +29,20 @@ from .._spectrum.survey import (
     surveys,
 )
 from .._support.types import FLOAT32, DType
-from .exact import Exact, is_dense_cheaper, solve_densely, take_null_space
+from .exact import (
+    Exact,
+    is_dense_cheaper,
+    is_too_rough,
+    solve_cosine_densely,
+    solve_densely,
+    take_null_space,
+)
 
 _logger = logging.getLogger("random_wavelet_features")
 
 _FIRST_ATTEMPT = Restart()
+_SMALL = "the graph is small, or the rank is near its size"
+_NO_FACTOR = "no factorisation is known to be cheaper"
 # A range filter's degree is about this over the angle of the last signal's eigenvalue.
 _DEGREE_BY_ANGLE = 10
 # Solves with each panel, to count or to filter, whatever the graph.
@@ -55,6 +65,8 @@ def locate_cutoff(job: Job, lessons: Restart = _FIRST_ATTEMPT) -> Finder:
     if settings.method == "paper":
         is_open = request.kernel is None or request.rank is None
         return Paper.plan(job, _survey(job, lessons) if is_open else None)
+    if settings.normalize == "cosine" and laplacian.degrees.any():
+        return _plan_cosine(job, lessons)
     if len(laplacian.null_components) > (request.rank or laplacian.n_nodes):
         _announce("null space", "the graph has more components than the rank")
         return Exact(job, take_null_space)
@@ -64,7 +76,7 @@ def locate_cutoff(job: Job, lessons: Restart = _FIRST_ATTEMPT) -> Finder:
         rank = max(request.expected_rank(survey), lessons.least_rank)
         if not is_dense_cheaper(laplacian.n_nodes, settings.width(rank)):
             return Adaptive.plan(job, survey, rank, lessons)
-    _announce("dense", "the graph is small, or the rank is near its size")
+    _announce("dense", _SMALL)
     return Exact(job, solve_densely)
 
 
@@ -78,6 +90,23 @@ def find_range(job: Job, finder: Finder, signals: Any) -> Subspace:
     return outcome
 
 
+def _plan_cosine(job: Job, lessons: Restart) -> Finder:
+    """Choose for the unit-diagonal kernel, which a series of h has to follow."""
+    rank = job.request.rank or lessons.least_rank
+    if is_dense_cheaper(job.laplacian.n_nodes, job.settings.width(rank)):
+        _announce("dense", _SMALL)
+        return Exact(job, solve_cosine_densely)
+    if is_too_rough(job):
+        _announce("dense", "no series follows h closely, and the graph is small")
+        return Exact(job, solve_cosine_densely)
+    finder = Cosine.plan(job, lessons)
+    if finder.operator is job.operator:
+        _announce("polynomial", _NO_FACTOR)
+    else:
+        _announce("factored", "the series of h in the resolvent costs less")
+    return finder
+
+
 def _survey(job: Job, lessons: Restart) -> Survey:
     """Count eigenvalues through whichever operator will filter sooner."""
     request, settings, costs = job.request, job.settings, job.costs
@@ -88,7 +117,7 @@ def _survey(job: Job, lessons: Restart) -> Survey:
         job.backend.n_threads,
         request.is_flat,
     )
-    reason = "no factorisation is known to be cheaper"
+    reason = _NO_FACTOR
     for survey in surveys(job.operator, question, trust_lanczos=lessons.trust_lanczos):
         guess = survey if survey.is_final else survey.extrapolate()
         seconds, n_panels = _polynomial_cost(guess, question, costs)

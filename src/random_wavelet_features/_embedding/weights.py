@@ -19,7 +19,9 @@ def apply_kernel(job: Job, subspace: Subspace) -> tuple[Any, Array, Array]:
     """Return the axes of ``sqrt(h(L)) Q``, their weights and Rayleigh quotients."""
     basis, dtype = subspace.basis, job.request.dtype
     keep = slice(None if subspace.converged is None else subspace.rank)
-    if subspace.kernel_filter is None:  # sqrt(h) is applied to Q.T L Q
+    if subspace.cosine is not None:  # the basis holds the kernel's own axes
+        frequencies, weights = subspace.eigenvalues, subspace.cosine.weights[keep]
+    elif subspace.kernel_filter is None:  # sqrt(h) is applied to Q.T L Q
         frequencies = subspace.eigenvalues[keep]
         weights = np.minimum.accumulate(heights(subspace.kernel, frequencies))
     else:

@@ -439,6 +439,12 @@ class RandomWaveletFeatures(
             )
         degree = None
         if not isinstance(self.degree, str):
+            if self.normalize == "cosine":
+                raise parameters.InvalidParameterError(
+                    f"The 'degree' parameter of {name} must be 'auto' with "
+                    "normalize='cosine', which has no range filter, and follows h as "
+                    "closely as its diagonal demands."
+                )
             degree = int(self.degree[0]), int(self.degree[1])
             check_degree(max(degree))
         extra = None if isinstance(self.n_oversamples, str) else int(self.n_oversamples)

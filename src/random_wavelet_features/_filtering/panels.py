@@ -13,6 +13,8 @@ from .._support.types import Array, DType
 CACHE_LINE = 64
 # The signals, and two iterates of the recurrence.
 PANELS_PER_THREAD = 3
+# The eight signs that each byte stands for.
+_SIGNS = 1.0 - 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
 
 
 def panel_width(dtype: DType) -> int:
@@ -37,6 +39,21 @@ def gaussian_panel(panel: Array, seed: int, key: tuple[int, ...]) -> Array:
     """Fill ``panel`` with standard normal values that depend on seed and key alone."""
     stream = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
     np.random.Generator(stream).standard_normal(dtype=panel.dtype, out=panel)
+    return panel
+
+
+def sign_panel(order: Array, dtype: DType, seed: int, first: int) -> Array:
+    """Return random signs from column ``first`` on, a multiple of 8.
+
+    Row ``i`` belongs to node ``order[i]``, whose signs depend on neither the order nor
+    the dtype.
+    """
+    panel = new_panel(len(order), dtype)
+    codes = np.empty((len(order), panel.shape[1] // 8), np.uint8)
+    for group, column in enumerate(codes.T, first // 8):
+        stream = np.random.default_rng(np.random.SeedSequence([seed, group]))
+        column[:] = np.frombuffer(stream.bytes(len(order)), np.uint8)[order]
+    _SIGNS.astype(dtype).take(codes.ravel(), 0, panel.reshape(-1, 8), mode="clip")
     return panel
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._graph.laplacian import Laplacian
-from .._support.types import SpectralFunction
+from .._support.types import FLOAT32, SpectralFunction
 from .costs import Costs
 from .functions import sample
 from .operator import Operator
@@ -14,6 +14,8 @@ from .resolvent import FactorisationError, ResolventOperator, Shift
 _SHIFTS = (0.25, 1, 4, 16)
 # No series in the resolvent is shorter, so a factorisation must pay even at this.
 _FEWEST_SOLVES = 3
+# A drift changes each value of h by a share of that value, so it can be this large.
+_HARMLESS_DRIFT = 1e-3
 
 
 def cheapest_series(
@@ -60,6 +62,18 @@ def expand(
     """Return the series of ``h`` in an operator's points, from ``lower`` up."""
     start, end = variable.points(np.array([lower, variable.laplacian.upper]))
     return chebyshev_series(lambda x: h(variable.eigenvalues(x)), start, end, tol=tol)
+
+
+def is_single_accurate(operator: Operator, series: ChebyshevSeries, tol: float) -> bool:
+    """Tell whether float32 panels would follow a series to ``tol``.
+
+    Rounding adds noise, and moves the points where the series is steepest: at its
+    lower end.
+    """
+    orders = np.arange(series.degree + 1.0)
+    slope = abs((-1) ** orders * orders**2 @ series.coefficients)
+    drift = slope * operator.rounding(FLOAT32) / (series.upper - series.lower)
+    return bool(np.finfo(FLOAT32).eps <= tol and drift <= max(tol, _HARMLESS_DRIFT))
 
 
 def check_series(series: ChebyshevSeries, laplacian: Laplacian, tol: float) -> None:

@@ -13,10 +13,13 @@ from .._graph.laplacian import Laplacian
 from .._spectrum.density import SpectralDensity
 from .._support.progress import Progress
 from .._support.types import FLOAT64, Array, DType, SpectralFunction
+from .bandwidth import Trial
 from .request import Request
 
 # A width that fills whole panels in either precision.
 _WIDTH_STEP = 16
+# Powers of a kernel separate less sharply than a range filter, so they need more room.
+_COSINE_EXTRA = 24
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Settings:
         given = self.n_oversamples
         if self.method == "paper":
             return rank + (max(math.ceil(rank / 10), 15) if given is None else given)
-        extra = rank // 4 + 8 if given is None else max(given, 1)
+        least = _COSINE_EXTRA if self.normalize == "cosine" else 0
+        extra = max(rank // 4 + 8, least) if given is None else max(given, 1)
         return _WIDTH_STEP * math.ceil((rank + extra) / _WIDTH_STEP)
 
 
@@ -65,7 +69,7 @@ class Subspace:
 
     Without a ``kernel_filter`` the basis holds Ritz vectors, whose values are
     ``eigenvalues``. ``converged`` is None if there was no test, and
-    then every column is kept.
+    then every column is kept. With a ``cosine`` the vectors are not the Laplacian's.
     """
 
     basis: Any
@@ -78,6 +82,15 @@ class Subspace:
     precision: DType = FLOAT64
     degree: tuple[int, int] = (0, 0)
     kernel_filter: Polynomial | None = None
+    cosine: "UnitDiagonal | None" = None
+
+
+@dataclass(frozen=True)
+class UnitDiagonal:
+    """``C = S h(L) S``: the diagonal of ``S``, and C's eigenvalues, descending."""
+
+    scale: Array
+    weights: Array
 
 
 @dataclass(frozen=True)
@@ -87,6 +100,7 @@ class Restart:
     least_rank: int = 1
     trust_lanczos: bool = True
     needs_double: bool = False
+    trials: tuple[Trial, ...] = ()
 
 
 class Finder(Protocol):

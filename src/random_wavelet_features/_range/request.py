@@ -104,7 +104,11 @@ class Request:
         # At full rank nothing is left out; the last eigenvalue then sets the width.
         left_out = eigenvalues[min(self.rank, len(eigenvalues) - 1)]
         sigma = self._choose_sigma(float(eigenvalues[0]), float(left_out))
-        return _named(self.family, sigma, self.order), self.rank
+        return self.with_sigma(sigma), self.rank
+
+    def with_sigma(self, sigma: float) -> SpectralFunction:
+        """Return the kernel of the family that has this bandwidth."""
+        return _named(self.family, sigma, self.order)
 
     @property
     def has_bounded_sigma(self) -> bool:
@@ -135,9 +139,7 @@ class Request:
         flattest, steepest = self.sigma_range
 
         def at(log_sigma: float) -> Array:
-            return _named(self.family, math.exp(log_sigma), self.order)(
-                [first, left_out]
-            )
+            return self.with_sigma(math.exp(log_sigma))(np.array([first, left_out]))
 
         if left_out - first <= _EQUAL_EIGENVALUES * self.upper:
             # No sigma tells them apart; take one that keeps h(first) of order 1.

@@ -216,3 +216,13 @@ def survey_at_degree(
     )
     moments.extend(degree)
     return Survey(operator, upper, moments.density())
+
+
+def outline(operator: LaplacianOperator, seed: int, n_threads: int) -> SpectralDensity:
+    """Return rough counts of the eigenvalues, for a fit that does not steer by them."""
+    question = Question(lambda survey: 1, seed, n_threads)
+    is_sharp = (
+        s for s in surveys(operator, question) if s.density.degree > _GLANCE_DEGREE
+    )
+    survey = next(is_sharp)
+    return (survey if survey.is_final else survey.extrapolate()).spectrum()

@@ -1,0 +1,51 @@
+"""From the axes of the unit-diagonal kernel to rows of norm 1."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._range.job import Job
+from .._support.types import Array
+from .normalization import squared_row_norms, unit_scale
+
+# A component that holds one of the axes has at least that axis's weight. One with less
+# than this share of it holds only what leaked from the others.
+_LEAK_SHARE = 0.1
+# The norm given to a row that the approximation leaves out: too small to count in it.
+_LEFT_OUT = 1e-15
+# Such rows use a quarter of the columns, or this many: in fewer they would look alike.
+_FEWEST_COLUMNS = 32
+
+
+def scale_to_unit(job: Job, features: Any, weights: Array) -> tuple[Any, Array]:
+    """Return rows of norm 1, and the factor by which each was multiplied.
+
+    A component that got no axis has nothing in common with any other. Its nodes share
+    a random direction in the last columns, where the other rows have least weight.
+    """
+    laplacian, backend = job.laplacian, job.backend
+    components, has_edges = laplacian.components, laplacian.degrees > 0
+    squares = np.concatenate(backend.map_rows(squared_row_norms, features))
+    is_leak = np.bincount(components, squares) < _LEAK_SHARE * weights[-1]
+    is_left_out = has_edges & (is_leak[components] | (squares < _LEFT_OUT**2))
+    scale = unit_scale(squares * (has_edges & ~is_left_out), 0.0)
+    features = backend.rescale(features, scale, None)
+    if is_left_out.any():
+        # Products of two rows of signs are pairwise independent, and cheap to draw.
+        count = min(max(len(weights) // 4, _FEWEST_COLUMNS), len(weights))
+        shape = 2, math.isqrt(len(is_leak)) + 1, count
+        signs = np.random.default_rng(job.settings.seed).choice([-1.0, 1.0], shape)
+        write = partial(_write_directions, signs)
+        features = backend.edit_rows(write, features, components, is_left_out)
+        scale[is_left_out] = 1 / _LEFT_OUT
+    return features, scale
+
+
+def _write_directions(
+    signs: Array, rows: Array, components: Array, is_chosen: Array
+) -> None:
+    high, low = np.divmod(components[is_chosen], signs.shape[1])
+    count = signs.shape[2]
+    rows[is_chosen, -count:] = signs[0, high] * signs[1, low] / math.sqrt(count)

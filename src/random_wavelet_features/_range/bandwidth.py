@@ -1,0 +1,140 @@
+"""The search for sigma, where each trial is dear and its outcome only approximate.
+
+The search runs over the *steepness*, the logarithm of the factor before lambda in h.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from .._graph.laplacian import Laplacian
+from .._support.types import Array, SpectralFunction
+from .request import Request
+
+_Outcome = TypeVar("_Outcome")
+
+MAX_TRIALS = 24
+# The first trial reaches about three edges.
+_FIRST_STEEPNESS = math.log(8)
+# Beyond this, rounding in the eigenvalues shows in h.
+_STEEPNESS_RANGE = math.log(1e11)
+# A longer step could land on a kernel whose degree is needlessly high.
+_LONGEST_STEP = math.log(8)
+_SLOPES = (0.05, 4.0)
+# A smaller miss may have the wrong sign, and a shorter step gives no slope.
+_CLEAR_MISS, _CLEAR_STEP = 0.15, 0.1
+# The truncation error is accepted this near its goal.
+_NEAR_GOAL = math.log(1.12)
+# Where components hold the truncation error above tol, aim this far above their limit.
+_NEAR_LIMIT = 1.1
+_RATIOS = (1e-16, 1 - 1e-9)
+
+
+class Trial(NamedTuple):
+    """A steepness, and by how much it was too high; infinitely, if h was unusable."""
+
+    steepness: float
+    miss: float
+    slope: float = 1.0  # of the miss, as far as one trial can tell
+
+
+@dataclass(frozen=True)
+class Bandwidth:
+    """The kernels to choose among, and the truncation error to aim for."""
+
+    request: Request
+    first: float
+    least: float
+    most: float
+    goal: float
+
+    @classmethod
+    def of(cls, request: Request, laplacian: Laplacian) -> Self:
+        """Return the range of a request's family on this graph."""
+        typical = 1.0 if laplacian.normalized else float(laplacian.degrees.mean())
+        first = _FIRST_STEEPNESS - math.log(typical or 1.0)
+        most = _STEEPNESS_RANGE - math.log(laplacian.upper)
+        if request.has_bounded_sigma:
+            first = most = _exponent(request) * math.log(request.sigma_range[1])
+        goal = max(request.tol, _NEAR_LIMIT * component_limit(laplacian, request.rank))
+        return cls(request, min(first, most), first - _STEEPNESS_RANGE, most, goal)
+
+    def kernel(self, steepness: float) -> SpectralFunction:
+        """Return the given kernel, or else the family's at this steepness."""
+        request = self.request
+        if request.kernel is not None:
+            return request.kernel
+        if request.has_bounded_sigma and steepness == self.most:
+            return request.with_sigma(request.sigma_range[1])
+        return request.with_sigma(math.exp(steepness / _exponent(request)))
+
+    def miss(self, truncation_error: float) -> float:
+        """Return about how far the steepness is too high; 0 if it will do."""
+        ratio = math.log(np.clip(truncation_error, *_RATIOS))
+        if self.request.kernel is not None or self.goal >= 1:
+            return 0.0
+        goal = math.log(self.goal)
+        return 0.0 if abs(ratio - goal) <= _NEAR_GOAL else math.log(ratio / goal)
+
+    def propose(self, trials: Sequence[Trial]) -> float:
+        """Return the next steepness by the secant rule; the last, to stop there."""
+        at, miss, slope = trials[-1]
+        flat = [x for x, y, _ in trials if y < -_CLEAR_MISS]
+        steep = [x for x, y, _ in trials if y > _CLEAR_MISS]
+        low, high = max(flat, default=-math.inf), min(steep, default=math.inf)
+        for before, missed, _ in trials[:-1]:
+            if abs(at - before) >= _CLEAR_STEP and math.isfinite(miss + missed):
+                slope = (miss - missed) / (at - before)
+        slope = float(np.clip(slope, *_SLOPES))
+        proposal = at - float(np.clip(miss / slope, -_LONGEST_STEP, _LONGEST_STEP))
+        if flat and steep and low < high and not low < proposal < high and miss:
+            proposal = (low + high) / 2
+        wall = min((x for x, y, _ in trials if y == math.inf), default=math.inf)
+        usable = max((x for x, _, _ in trials if x < wall), default=None)
+        if usable is not None and (miss == math.inf or proposal > wall - _CLEAR_STEP):
+            is_spent = wall - usable <= 2 * _CLEAR_STEP or len(trials) >= MAX_TRIALS
+            return usable if is_spent else (usable + wall) / 2
+        return (
+            at
+            if len(trials) >= MAX_TRIALS
+            else min(max(proposal, self.least), self.most)
+        )
+
+    def search(
+        self,
+        attempt: Callable[[float], tuple[float, _Outcome]],
+        trials: tuple[Trial, ...] = (),
+    ) -> tuple[float, _Outcome, tuple[Trial, ...]]:
+        """Run ``attempt``, which returns a miss and an outcome, until that will do.
+
+        Return the last steepness and outcome, and the trials before them.
+        """
+        steepness = self.propose(trials) if trials else self.first
+        while True:
+            miss, outcome = attempt(steepness)
+            further = (*trials, Trial(steepness, miss))
+            proposal = self.propose(further)
+            if self.request.kernel is not None or not miss or proposal == steepness:
+                return steepness, outcome, trials
+            steepness, trials = proposal, further
+
+
+def component_sizes(laplacian: Laplacian) -> Array:
+    """Return the number of nodes in each component that has an edge."""
+    sizes = np.bincount(laplacian.components[laplacian.degrees > 0])
+    return sizes[sizes > 0]
+
+
+def component_limit(laplacian: Laplacian, rank: int | None) -> float:
+    """Return C's truncation error once each component is one eigenvalue, its size."""
+    sizes = np.sort(component_sizes(laplacian))[::-1]
+    return float(sizes[rank] / sizes[0]) if rank and rank < len(sizes) else 0.0
+
+
+def _exponent(request: Request) -> float:
+    """Return the power of sigma before lambda."""
+    flattest, steepest = request.sigma_range
+    return 2.0 if flattest < steepest else -1.0

@@ -1,0 +1,279 @@
+"""The leading subspace of the unit-diagonal kernel ``C = S h(L) S``.
+
+C has other eigenvectors than L, so no range filter can find them. Each round multiplies
+the block by C itself and takes the Nystrom form, whose eigenvalues also steer sigma.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .._blocks.protocol import Block
+from .._filtering.functions import heights
+from .._filtering.operator import Operator
+from .._filtering.panels import panel_width
+from .._filtering.polynomials import MAX_DEGREE, ChebyshevSeries
+from .._filtering.series import (
+    cheapest_series,
+    check_series,
+    expand,
+    is_single_accurate,
+)
+from .._spectrum.density import SpectralDensity
+from .._spectrum.survey import outline
+from .._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
+from .bandwidth import Bandwidth, Trial
+from .diagonal import SMALLEST_ENTRY, Diagonal, Probes, relative
+from .job import Job, Restart, Subspace, UnitDiagonal
+from .nystrom import Nystrom, Powers
+from .orthogonalize import Basis
+from .precision import ERROR_FLOOR
+from .row_sums import guess_rank, guess_slope, guess_steepness
+
+MAX_ROUNDS = 60
+_USUAL_ROUNDS, _USUAL_ERROR = 4, 0.01
+# Each entry of the diagonal is then off by about 9%.
+_N_PROBES = 256
+
+# The first rounds' eigenvalues are too low to steer by, by up to a half.
+_BLIND_ROUNDS = 2
+# A step of steepness may change an eigenvalue's logarithm by this many times as much.
+_SENSITIVITY = 1.5
+# How far the steepness may move before the diagonal, and the block, are made anew.
+_DIAGONAL_REACH, _BLOCK_REACH = 0.3, 1.0
+
+# The series' share of the error: as planned, and as tolerated.
+_SERIES_SHARE, _MAX_SERIES_SHARE = 0.02, 0.06
+_FINEST_SERIES = 1e-14
+# An error in C below this is not reported, however small the optimum.
+_NOTABLE = 1e-8
+# An automatic rank that outgrows the block starts again this much larger.
+_RANK_GROWTH = 2
+
+UNRESOLVED = (
+    "the diagonal of h(L) is too small at some nodes to be divided out; lower sigma or "
+    "the regularization, or narrow the range of the weights"
+)
+
+
+@dataclass(frozen=True)
+class State:
+    """The C of one round."""
+
+    steepness: float
+    rough: Diagonal
+    diagonal: Diagonal
+    level: float  # the first eigenvalue that is left out, as far as it is known
+    growth: float  # of the logarithm of the row sums, with the steepness
+    measured_at: float | None = None  # the steepness, if the diagonal is not the rough
+    trials: tuple[Trial, ...] = ()
+
+    @property
+    def series_tol(self) -> float:
+        """The error allowed in h, which S magnifies."""
+        return max(_SERIES_SHARE * self.level * self.diagonal.smallest, _FINEST_SERIES)
+
+
+@dataclass(frozen=True)
+class Cosine:
+    """One attempt, with a block sized for ``rank``."""
+
+    job: Job
+    bandwidth: Bandwidth
+    probes: Probes
+    operator: Operator
+    start: State
+    rank: int
+    precision: DType
+    lessons: Restart
+
+    @classmethod
+    def plan(cls, job: Job, lessons: Restart) -> Self:
+        """Guess sigma or the rank from a glance at the diagonal."""
+        request, laplacian = job.request, job.laplacian
+        bandwidth = Bandwidth.of(request, laplacian)
+        probes = Probes(job.costs, job.backend, job.settings.seed)
+        guess, trials = guess_steepness(job, bandwidth, probes, lessons.trials)
+        steepness, rough, growth = guess
+        rank = request.rank or max(guess_rank(job, rough), lessons.least_rank)
+        level = min(request.tol, _USUAL_ERROR) * rough.row_sum
+        start = State(steepness, rough, rough, level, growth, trials=trials)
+
+        h, tol = relative(bandwidth.kernel(steepness), laplacian), start.series_tol
+        n_panels = -(-job.settings.width(rank) // panel_width(FLOAT32))
+        wanted = laplacian.lower, tol, _USUAL_ROUNDS + 1, n_panels
+        operator, series = cheapest_series(h, job.costs, *wanted)
+        is_single = (
+            not lessons.needs_double
+            and (operator.is_compiled or request.dtype == FLOAT32)
+            and is_single_accurate(operator, series, tol)
+        )
+        work = FLOAT32 if is_single else FLOAT64
+        return cls(job, bandwidth, probes, operator, start, rank, work, lessons)
+
+    def draw(self) -> Block:
+        """Return Gaussian signals."""
+        job, operator, work = self.job, self.operator, self.precision
+        width, dtype = job.settings.width(self.rank), job.request.dtype
+        job.backend.require_memory(operator.n_nodes, 2 * width, work, self.rank, dtype)
+        return job.backend.draw(operator, width, work, job.settings.seed)
+
+    def find(self, signals: Block) -> Subspace | Restart:
+        """Make rounds until sigma has settled and the test is met."""
+        job, block, state = self.job, signals, self.start
+        if job.request.kernel is not None:
+            state = self._move(state, state.steepness, is_final=True)
+        floor = ERROR_FLOOR[job.request.dtype]
+        powers = Powers(np.eye(job.settings.width(self.rank)))
+        while True:
+            series, scale = self._series(state), state.diagonal.scale
+            with job.progress.stage("filtering signals", block.n_panels):
+                arguments = series.polynomial(), scale, job.progress
+                block, gram, cross = block.filter_between(*arguments)
+            noise = max(series.error, float(np.finfo(self.precision).eps))
+            noise /= max(state.diagonal.smallest, SMALLEST_ENTRY)
+            # Gaussian signals have a squared length of about N, and later ones of 1.
+            length = 1 if powers.n_products else job.laplacian.n_nodes
+            form = Nystrom.of(gram, cross, length, min(noise, state.level))
+            error = max(settle_rank(job, form.weights)[1], floor)
+            state = replace(state, level=error * form.weights[0])
+            is_enough = powers.is_enough(form, max(state.level, noise)) and (
+                noise <= _MAX_SERIES_SHARE * state.level
+                or self._series(state).degree <= series.degree
+            )
+            is_settled = is_enough or powers.n_products >= _BLIND_ROUNDS
+            outcome = self._steer(state, series, form, is_settled)
+            if isinstance(outcome, Restart):
+                return outcome
+            if (is_enough and outcome is state) or powers.n_products >= MAX_ROUNDS:
+                return self._conclude(state, block, form, series, is_enough, noise)
+            with job.progress.stage("orthogonalising"):
+                block, powers = block.multiply(form.rotation), powers.advance(form)
+                if outcome is not state:
+                    ratios = outcome.diagonal.scale / np.where(scale > 0, scale, 1)
+                    block = block.scale_rows(ratios)
+                    step = abs(outcome.steepness - state.steepness)
+                    powers = powers.before_change(state.level, _SENSITIVITY * step)
+            state = outcome
+
+    def _series(self, state: State) -> ChebyshevSeries:
+        laplacian, tol = self.job.laplacian, state.series_tol
+        h = relative(self.bandwidth.kernel(state.steepness), laplacian)
+        series = expand(h, self.operator, laplacian.lower, tol)
+        if series.degree == MAX_DEGREE:  # settle for less, and warn of it
+            level = max(state.level, _USUAL_ERROR * state.rough.row_sum)
+            tol = replace(state, level=level).series_tol
+            series = expand(h, self.operator, laplacian.lower, tol)
+        check_series(series, laplacian, tol)
+        return series
+
+    def _steer(
+        self, state: State, series: ChebyshevSeries, form: Nystrom, is_settled: bool
+    ) -> State | Restart:
+        """Return the state itself if its C is the right one, or else what to change."""
+        rank, error = settle_rank(self.job, form.weights)
+        width, trials, steepness = len(form.weights), state.trials, state.steepness
+        if width - rank < max((width - self.rank) // 2, 1):
+            return replace(self.lessons, least_rank=_RANK_GROWTH * rank)
+        miss = self.bandwidth.miss(error)
+        if not is_settled:  # the error can only turn out higher
+            miss = min(miss, 0)
+        if miss:
+            slope = guess_slope(state.growth, form.weights, rank)
+            trials = (*trials, Trial(steepness, miss, slope))
+            steepness = self.bandwidth.propose(trials)
+        if abs(steepness - self.start.steepness) > _BLOCK_REACH:
+            return replace(self.lessons, trials=trials)
+        tolerated = state.series_tol * _MAX_SERIES_SHARE / _SERIES_SHARE
+        if (
+            is_settled
+            and self.precision == FLOAT32
+            and not is_single_accurate(self.operator, series, tolerated)
+        ):
+            trials = (*trials, Trial(steepness, 0.0))
+            return replace(self.lessons, needs_double=True, trials=trials)
+        if steepness == state.steepness and (
+            state.measured_at is not None or not is_settled
+        ):
+            return state
+        # The misses of early rounds would mislead the later search.
+        state = replace(state, trials=trials) if is_settled else state
+        moved = self._move(state, steepness, is_settled)
+        if steepness != state.steepness and moved.rough.smallest < SMALLEST_ENTRY:
+            return replace(self.lessons, trials=(*trials, Trial(steepness, math.inf)))
+        return moved
+
+    def _move(self, state: State, steepness: float, is_final: bool) -> State:
+        """Return the state at another steepness, with an accurate diagonal if final."""
+        kernel, rough = self.bandwidth.kernel(steepness), state.rough
+        at = state.measured_at
+        with self.job.progress.stage("estimating the diagonal"):
+            if steepness != state.steepness:
+                rough = self.probes.glance(kernel, self.operator, like=rough)
+            diagonal = rough
+            if at is not None and abs(steepness - at) <= _DIAGONAL_REACH:
+                diagonal = state.diagonal.moved(state.rough, rough)
+            elif is_final:
+                diagonal = self.probes.measure(kernel, self.operator, rough, _N_PROBES)
+                at = steepness
+        return replace(
+            state, steepness=steepness, rough=rough, diagonal=diagonal, measured_at=at
+        )
+
+    def _conclude(
+        self,
+        state: State,
+        block: Block,
+        form: Nystrom,
+        series: ChebyshevSeries,
+        is_enough: bool,
+        noise: float,
+    ) -> Subspace:
+        job, kernel = self.job, self.bandwidth.kernel(state.steepness)
+        problems = []
+        if state.diagonal.smallest < SMALLEST_ENTRY:
+            problems.append(UNRESOLVED)
+        elif not is_enough:
+            problems.append(
+                f"{MAX_ROUNDS} products with the kernel did not separate its leading "
+                "directions; raise n_oversamples or sigma"
+            )
+        elif noise > _MAX_SERIES_SHARE * state.level + _NOTABLE * form.weights[0]:
+            problems.append(
+                "no series follows h as closely as so small an error needs; lower "
+                "n_components or sigma, or smooth any kink in h"
+            )
+        with job.progress.stage("counting eigenvalues"):
+            spectrum = outline(job.operator, job.settings.seed, job.backend.n_threads)
+        none = np.empty(0)
+        basis = Basis(block, form.rotation, none, none, 1.0, none)
+        top = heights(kernel, np.array([job.laplacian.lower]))[0]
+        cosine = UnitDiagonal(state.diagonal.scale / math.sqrt(top), form.weights)
+        subspace = describe(job, basis, kernel, cosine, spectrum, problems)
+        return replace(subspace, precision=self.precision, degree=(0, series.degree))
+
+
+def settle_rank(job: Job, weights: Array) -> tuple[int, float]:
+    """Return the rank, and the share of the first weight that sets sigma."""
+    request, top = job.request, weights[0]
+    rank = request.rank or max(int(np.count_nonzero(weights > request.tol * top)), 1)
+    # At full rank nothing is left out; the last eigenvalue then sets the width.
+    last = min(int(np.count_nonzero(job.laplacian.degrees)), len(weights)) - 1
+    return rank, float(weights[min(rank, last)] / top)
+
+
+def describe(
+    job: Job,
+    basis: object,
+    kernel: SpectralFunction,
+    cosine: UnitDiagonal,
+    spectrum: SpectralDensity,
+    problems: list[str],
+) -> Subspace:
+    """Return the record of C's leading eigenvectors."""
+    rank = settle_rank(job, cosine.weights)[0]
+    eigenvalues = spectrum.eigenvalue(np.arange(1, rank + 1))
+    found = basis, eigenvalues, kernel, rank, spectrum, problems, not problems
+    return Subspace(*found, cosine=cosine)

@@ -1,0 +1,193 @@
+"""The diagonal of ``h(L)``, from random signs filtered by ``sqrt(h)``.
+
+The mean square of such signals at a node estimates its entry, to a relative error of
+``sqrt(2 / n)`` for n signals, however small the entry. The null vectors are known, so
+their part is exact, and on a small component that is nearly all of it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+from typing import Any, Self
+
+import numpy as np
+
+from .._blocks.protocol import Backend
+from .._filtering.costs import Costs
+from .._filtering.functions import heights
+from .._filtering.operator import Operator
+from .._filtering.panels import new_panel, panel_width, sign_panel
+from .._filtering.polynomials import Polynomial
+from .._filtering.series import (
+    cheapest_series,
+    check_series,
+    expand,
+    is_single_accurate,
+)
+from .._graph.laplacian import Laplacian, inverse_sqrt
+from .._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
+
+# The series of h cannot be held to a share of an entry smaller than this.
+SMALLEST_ENTRY = 1e-12
+# Below this, S is past the range of float64.
+_SMALLEST_HEIGHT = 1e-200
+
+_FEW_PROBES = 32
+# A first guess at the smallest entry. A coarse series then tells how much less it is.
+_FIRST_SMALLEST = 0.02
+# An impulse at every node is exact, and is preferred up to this many times the cost.
+_IMPULSE_SURCHARGE = 4
+# The error in sqrt(h), as a share of the smallest root: as planned, and as tolerated.
+_SERIES_SHARE, _MAX_SERIES_SHARE = 0.03, 0.1
+
+
+@dataclass(frozen=True)
+class Diagonal:
+    """The diagonal of ``h(L) / h(lower)``, with 0 for an isolated node."""
+
+    values: Array
+    row_sum: float  # of C, on average; at most C's largest eigenvalue
+
+    @cached_property
+    def smallest(self) -> float:
+        """The smallest entry that counts."""
+        return float(self.values.min(initial=1.0, where=self.values > 0))
+
+    @cached_property
+    def scale(self) -> Array:
+        """The factors that make the diagonal 1, as far as that can be computed."""
+        is_counted = self.values > 0
+        return inverse_sqrt(is_counted * np.maximum(self.values, SMALLEST_ENTRY))
+
+    def moved(self, before: Self, after: Self) -> Self:
+        """Follow a small change of h, which the same few probes saw on both sides."""
+        ratios = after.values / np.where(before.values > 0, before.values, 1)
+        return replace(after, values=self.values * ratios)
+
+
+def relative(kernel: SpectralFunction, laplacian: Laplacian) -> SpectralFunction:
+    """Return ``h / h(lower)``; zero, if that cannot be computed."""
+    top = float(heights(kernel, np.array([laplacian.lower]))[0])
+    factor = 1 / top if top > _SMALLEST_HEIGHT else 0.0
+    return lambda eigenvalues: factor * heights(kernel, eigenvalues)
+
+
+class Probes:
+    """Estimates diagonals on one graph, always from the same signs."""
+
+    def __init__(self, costs: Costs, backend: Backend, seed: int) -> None:
+        self._costs, self._backend, self._seed = costs, backend, seed
+        self._laplacian = laplacian = costs.operator.laplacian
+        self._null = laplacian.null_vectors(len(laplacian.null_components))
+        self._null_squares = np.asarray(self._null.sum(axis=1)) ** 2
+        self._has_edges = laplacian.degrees > 0
+
+    def glance(
+        self,
+        kernel: SpectralFunction,
+        operator: Operator | None = None,
+        like: Diagonal | None = None,
+    ) -> Diagonal:
+        """Return an estimate to about 25%; sooner, given one that it is ``like``."""
+        smallest = max(like.smallest, SMALLEST_ENTRY) / 4 if like else _FIRST_SMALLEST
+        if not relative(kernel, self._laplacian)(np.array([self._laplacian.lower]))[0]:
+            return Diagonal(self._has_edges * _SMALLEST_HEIGHT, 1.0)
+        while True:
+            arguments = kernel, operator, smallest, _FEW_PROBES
+            used, parts = self._filter(_respond_to_signs, *arguments)
+            squares = np.sum([_squares(part) for part in parts], axis=0) / _FEW_PROBES
+            diagonal = Diagonal(self._complete(squares[used.position]), 1.0)
+            found = max(diagonal.smallest, SMALLEST_ENTRY)
+            if _SERIES_SHARE**2 * smallest <= _MAX_SERIES_SHARE**2 * found:
+                break
+            smallest = found / 4
+        scale = diagonal.scale
+        sums = np.concatenate([scale[used.order] @ part for part in parts])
+        total = np.square(scale @ self._null).sum() + np.square(sums).mean()
+        row_sum = float(total) / max(int(self._has_edges.sum()), 1)
+        return replace(diagonal, row_sum=max(row_sum, 1.0))
+
+    def measure(
+        self,
+        kernel: SpectralFunction,
+        operator: Operator | None,
+        rough: Diagonal,
+        n_probes: int,
+    ) -> Diagonal:
+        """Improve on a glance, with a multiple of 16 probes."""
+        n_nodes, smallest = self._laplacian.n_nodes, max(rough.smallest, SMALLEST_ENTRY)
+        is_exact = n_nodes <= _IMPULSE_SURCHARGE * n_probes
+        respond = _respond_to_impulses if is_exact else _respond_to_signs
+        arguments = kernel, operator, smallest, n_nodes if is_exact else n_probes
+        used, parts = self._filter(partial(_squares_of, respond), *arguments)
+        squares = reduce(np.add, parts)[used.position] / (1 if is_exact else n_probes)
+        return replace(rough, values=self._complete(squares))
+
+    def _complete(self, squares: Array) -> Array:
+        values = np.maximum(squares + self._null_squares, _SMALLEST_HEIGHT)
+        return values * self._has_edges
+
+    def _filter(
+        self,
+        task: Callable[..., Array],
+        kernel: SpectralFunction,
+        operator: Operator | None,
+        smallest: float,
+        n_signals: int,
+    ) -> tuple[Operator, list[Any]]:
+        """Run a task on each panel, with a ``sqrt(h)`` that can see ``smallest``."""
+        laplacian, tol = self._laplacian, _SERIES_SHARE * math.sqrt(smallest)
+        h = relative(kernel, laplacian)
+
+        def root(eigenvalues: Array) -> Array:
+            return np.sqrt(h(eigenvalues))
+
+        lower, coarse = laplacian.lower, _MAX_SERIES_SHARE * smallest
+        if operator is None:
+            n_panels = -(-n_signals // panel_width(FLOAT32))
+            wanted = lower, coarse, 1, n_panels
+            operator, whole = cheapest_series(h, self._costs, *wanted)
+        else:
+            whole = expand(h, operator, lower, coarse)
+        check_series(whole, laplacian, coarse)
+        # Where h meets zero at an angle its root converges slowly, but the square of
+        # that series does about as well as the series of h.
+        series = expand(root, operator, lower, tol)
+        kept = series.coefficients[: 2 * whole.degree + 1]
+        series = replace(series, coefficients=kept)
+        dtype = FLOAT32 if is_single_accurate(operator, series, tol) else FLOAT64
+        null = self._null[operator.order].astype(dtype)
+        function = partial(task, series.polynomial(), null, self._seed)
+        tasks = range(0, n_signals, panel_width(dtype))
+        return operator, self._backend.map_operator(function, operator, tasks)
+
+
+def _respond_to_signs(
+    polynomial: Polynomial, null: Any, seed: int, operator: Operator, first: int
+) -> Array:
+    signs = sign_panel(operator.order, null.dtype, seed, first)
+    return _outside(null, operator.apply(polynomial, signs))
+
+
+def _respond_to_impulses(
+    polynomial: Polynomial, null: Any, seed: int, operator: Operator, first: int
+) -> Array:
+    dtype: DType = null.dtype
+    impulses = new_panel(operator.n_nodes, dtype)
+    np.fill_diagonal(impulses[first:], 1)
+    return _outside(null, operator.apply(polynomial, impulses))
+
+
+def _outside(null: Any, panel: Array) -> Array:
+    if null.shape[1]:
+        panel -= null @ (null.T @ panel)
+    return panel
+
+
+def _squares(panel: Array) -> Array:
+    return np.einsum("ij,ij->i", panel, panel).astype(FLOAT64)
+
+
+def _squares_of(respond: Callable[..., Array], *arguments: Any) -> Array:
+    return _squares(respond(*arguments))

@@ -1,0 +1,94 @@
+"""What the row sums of the unit-diagonal kernel say about sigma and the rank.
+
+A glance at the diagonal gives their mean, far more cheaply than any eigenvalue of C. In
+``2 g`` dimensions it grows as ``sigma^(2 g)``, and for the heat kernel about
+
+    N log(1 / tol)^g / (Gamma(g + 1) * mean row sum)
+
+eigenvalues lie above ``tol`` times the first. These are guesses, which rounds correct.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.types import FLOAT64, Array
+from .bandwidth import Bandwidth, Trial, component_sizes
+from .diagonal import SMALLEST_ENTRY, Diagonal, Probes
+from .job import Job
+
+# From a chain to a social graph, past which the formula no longer holds.
+_GROWTHS = (0.5, 2.0)
+# The first guess at sigma may be off by this much.
+_ROUGH_MISS = 0.2
+# A first rank stays well short of those that are solved densely.
+_FIRST_RANK_SHARE = 1 / 8
+# Even where the eigenvalues by the cut are equal, the first one grows.
+_LEAST_DECAY = 0.7
+
+
+class Guess(NamedTuple):
+    """A steepness, a glance at its diagonal, and ``g``."""
+
+    steepness: float
+    rough: Diagonal
+    growth: float = 1.0
+
+
+def guess_steepness(
+    job: Job, bandwidth: Bandwidth, probes: Probes, trials: tuple[Trial, ...]
+) -> tuple[Guess, tuple[Trial, ...]]:
+    """Return where to start the rounds, or to resume them after some ``trials``.
+
+    The trials are returned too, with any steepness that proved unusable.
+    """
+    sizes = component_sizes(job.laplacian).astype(float)
+    most = sizes @ sizes / sizes.sum()  # the mean row sum of the narrowest kernel
+    seen: list[Guess] = []
+
+    def log_odds(row_sum: float) -> float:
+        return math.log(row_sum / max(most - row_sum, most / 100))
+
+    def attempt(steepness: float) -> tuple[float, Guess]:
+        last = seen[-1] if seen else None
+        rough = probes.glance(bandwidth.kernel(steepness), like=last and last.rough)
+        guess = Guess(steepness, rough)
+        if rough.smallest < SMALLEST_ENTRY:
+            return math.inf, guess
+        if trials:
+            return 0.0, guess
+        if last is not None and last.steepness != steepness:
+            rise = math.log(rough.row_sum / last.rough.row_sum)
+            guess = guess._replace(growth=rise / (steepness - last.steepness))
+        seen.append(guess)
+        goal = _rank_by_row_sum(job, guess.growth) / (job.request.rank or 1)
+        miss = log_odds(rough.row_sum) - log_odds(min(goal, most / 2))
+        return miss if abs(miss) > _ROUGH_MISS else 0.0, guess
+
+    _, guess, tried = bandwidth.search(attempt, trials)
+    return guess, tuple(each for each in tried if trials or each.miss == math.inf)
+
+
+def guess_rank(job: Job, rough: Diagonal) -> int:
+    """Return a rank that should meet ``tol``, on a graph of many dimensions too."""
+    rank = _rank_by_row_sum(job, _GROWTHS[1]) / rough.row_sum
+    return math.ceil(min(rank, _FIRST_RANK_SHARE * job.laplacian.n_nodes))
+
+
+def guess_slope(growth: float, weights: Array, rank: int) -> float:
+    """Predict how a trial's miss grows with the steepness, from C's eigenvalues.
+
+    Where rows sum to twice as much, eigenvalue j is about what eigenvalue 2 j was.
+    """
+    earlier = 2 * rank // 3
+    chosen = np.maximum(weights[[0, earlier, rank]], np.finfo(FLOAT64).tiny)
+    first, before, last = np.log(chosen)
+    decay = max((before - last) / math.log((rank + 1) / (earlier + 1)), _LEAST_DECAY)
+    return float(max(growth, _GROWTHS[0]) * decay / max(first - last, 0.1))
+
+
+def _rank_by_row_sum(job: Job, growth: float) -> float:
+    g = min(max(growth, _GROWTHS[0]), _GROWTHS[1])
+    depth = max(-math.log(job.request.tol), 1.0)
+    return job.laplacian.n_nodes * depth**g / math.gamma(g + 1)

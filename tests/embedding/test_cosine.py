@@ -1,0 +1,182 @@
+"""normalize="cosine", against the dense unit-diagonal kernel."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
+
+import families
+import routing
+from random_wavelet_features import GraphKernel, RandomWaveletFeatures
+from random_wavelet_features._range import cosine
+from truth import CosineTruth, Truth, gram, solved
+
+LAPLACIANS = ["normalized", "combinatorial"]
+
+
+def fit(adjacency, rank=24, **parameters):
+    parameters = {"normalize": "cosine", "random_state": 0, **parameters}
+    return RandomWaveletFeatures(rank, **parameters).fit(adjacency)
+
+
+def check(estimator, adjacency, truth, floor=1e-8):
+    exact = CosineTruth(adjacency, truth, estimator.kernel_)
+    optimum = exact.optimum(estimator.n_components_)
+    assert exact.error(estimator) <= 1.25 * optimum + floor
+    assert estimator.truncation_error_ == pytest.approx(optimum, rel=0.2, abs=floor)
+    norms = np.linalg.norm(estimator.embedding_, axis=1)
+    np.testing.assert_allclose(norms, adjacency.sum(axis=1) > 0, atol=1e-5)
+    return exact
+
+
+@pytest.mark.parametrize("laplacian", LAPLACIANS)
+@pytest.mark.parametrize("family", families.FAMILIES)
+def test_the_error_is_near_the_optimum_and_sigma_meets_tol(family, laplacian):
+    adjacency, truth = solved(family, 300, laplacian)
+    estimator = fit(adjacency, 16, laplacian=laplacian)
+    optimum = check(estimator, adjacency, truth).optimum(16)
+    assert optimum == pytest.approx(0.01, rel=0.25)
+
+
+@pytest.mark.parametrize("route", ["polynomial", "factored"])
+def test_either_route(route):
+    adjacency, truth = solved("mesh", 1200)
+    with routing.favor(route) as taken:
+        check(fit(adjacency), adjacency, truth)
+    assert set(taken) == {route}
+
+
+@pytest.mark.parametrize("family", ["hubs", "small_components", "wide_weight_tree"])
+def test_a_diagonal_from_random_signs_is_good_enough(family):
+    adjacency, truth = solved(family, 1200)
+    estimator = fit(adjacency, 64)
+    exact = check(estimator, adjacency, truth)
+    assert estimator.estimate_error() == pytest.approx(exact.error(estimator), rel=0.15)
+
+
+@pytest.mark.parametrize("n_nodes", [150, 400])
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"kernel": "regularized_laplacian"},
+        {"kernel": "matern", "order": 2.5},
+        {"kernel": "random_walk", "order": 300},
+        {"kernel": lambda x: 7 / (1 + 40 * x) ** 3},
+        {"kernel": lambda x: np.maximum(1 - 9 * x, 0)},
+        {"kernel": lambda x: 1.0 * (x < 0.05)},
+        {"sigma": 30},
+        {"tol": 1e-5},
+        {"dtype": "float32"},
+    ],
+)
+def test_other_kernels_and_settings(parameters, n_nodes):
+    adjacency, truth = solved("mesh", n_nodes)
+    estimator = fit(adjacency, **parameters)
+    check(estimator, adjacency, truth, 1e-5 if "dtype" in parameters else 1e-8)
+    assert estimator.embedding_.dtype == parameters.get("dtype", "float64")
+
+
+@pytest.mark.parametrize("kernel", ["random_walk", "inverse_cosine"])
+def test_a_kernel_that_cannot_get_narrow_enough_warns(kernel):
+    adjacency, truth = solved("mesh", 400)
+    with pytest.warns(UserWarning, match="too wide for rank 24"):
+        estimator = fit(adjacency, kernel=kernel)
+    assert estimator.sigma_ == {"random_walk": 2, "inverse_cosine": 1}[kernel]
+    check(estimator, adjacency, truth)
+
+
+@pytest.mark.parametrize("family", ["mesh", "hubs", "caves", "path"])
+def test_the_automatic_rank_is_the_least_that_meets_tol(family):
+    adjacency, truth = solved(family, 600)
+    estimator = fit(adjacency, "auto", sigma=4)
+    weights = check(estimator, adjacency, truth).weights
+    assert np.sum(weights > 0.012 * weights[0]) <= estimator.n_components_
+    assert estimator.n_components_ <= np.sum(weights > 0.009 * weights[0])
+
+
+@pytest.mark.parametrize("laplacian", LAPLACIANS)
+@pytest.mark.parametrize("family", ["hubs", "path"])
+def test_regularization(family, laplacian):
+    adjacency, truth = solved(family, 400, laplacian, 1.0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No sigma meets|The kernel is too wide")
+        estimator = fit(adjacency, laplacian=laplacian, regularization=1.0)
+    check(estimator, adjacency, truth)
+
+
+def test_at_full_rank_the_rows_give_the_exact_kernel():
+    adjacency, nodes = families.make("hubs", 60), np.arange(60)
+    exact = GraphKernel(adjacency, sigma=2, normalize="unit").fit_transform(nodes)
+    features = fit(adjacency, 100, sigma=2).embedding_
+    np.testing.assert_allclose(gram(features), exact, atol=1e-10)
+
+
+def test_components_without_an_axis_resemble_only_themselves():
+    pairs = [families.path(2)] * 300
+    isolated = sparse.csr_array((3, 3))
+    adjacency = families.join(families.make("hubs", 900), *pairs, isolated)
+    features = fit(adjacency, 64).embedding_
+    similarity = gram(features[900:1500])
+    is_same = np.kron(np.eye(300), np.ones((2, 2))) > 0
+    assert similarity[is_same].min() > 0.99
+    assert np.sqrt(np.mean(similarity[~is_same] ** 2)) < 0.2
+    assert not features[-3:].any()
+
+
+def test_more_large_components_than_columns_warn():
+    adjacency, truth = solved("copies", 360)
+    with pytest.warns(UserWarning, match="12 connected components.*random direction"):
+        check(fit(adjacency, 8), adjacency, truth)
+
+
+def test_the_warning_about_components_points_here():
+    with pytest.warns(UserWarning, match="normalize='cosine'"):
+        fit(families.make("small_components", 400), 8, normalize=None)
+
+
+@pytest.mark.parametrize("n_nodes", [1, 5, 400])
+def test_a_graph_of_almost_no_edges(n_nodes):
+    for edges in ([], [families.path(3)]):
+        adjacency = families.join(*edges, sparse.csr_array((n_nodes, n_nodes)))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            estimator = fit(adjacency, 4)
+        assert estimator.estimate_error() < 1e-8
+        norms = np.linalg.norm(estimator.embedding_, axis=1)
+        np.testing.assert_allclose(norms, adjacency.sum(axis=1) > 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("n_nodes", [150, 400])
+def test_a_diagonal_that_underflows_warns(n_nodes):
+    adjacency = families.make("small_components", n_nodes)
+    with pytest.warns(ConvergenceWarning, match="diagonal of h.L. is too small"):
+        features = fit(adjacency, 64, sigma=20, regularization=1).embedding_
+    assert np.isfinite(features).all()
+
+
+def test_rounds_that_run_out_warn_with_the_error(monkeypatch):
+    monkeypatch.setattr(cosine, "MAX_ROUNDS", 0)
+    adjacency = families.make("expander", 500)
+    with pytest.warns(ConvergenceWarning, match="reached error") as caught:
+        estimator = fit(adjacency, 4, sigma=2.5)
+    error = CosineTruth(adjacency, Truth(adjacency), estimator.kernel_).error(estimator)
+    reported = float(str(caught[-1].message).split("error ")[1].split(":")[0])
+    assert reported == pytest.approx(error, rel=0.05)
+
+
+def test_the_result_does_not_depend_on_the_threads():
+    adjacency = families.make("hubs", 1500)
+    one, two = (fit(adjacency, n_jobs=n).embedding_ for n in (1, 2))
+    np.testing.assert_array_equal(one, two)
+
+
+def test_combinations_without_a_meaning_are_refused():
+    adjacency = families.make("mesh", 3100)
+    with pytest.raises(ValueError, match="'degree'.*must be 'auto'"):
+        fit(adjacency, degree=(30, 10))
+    with pytest.raises(ValueError, match="cannot be 'cosine' with method='paper'"):
+        fit(adjacency, method="paper")
+    with pytest.raises(ValueError, match="smooth any jump"):
+        fit(adjacency, kernel=lambda x: 1.0 * (x < 0.05))
