@@ -46,7 +46,6 @@ CONTAINERS = {
     "keys and data, listed": lambda: list(WEIGHTED_MULTI.edges(keys=True, data=True)),
     "keys and weights": lambda: WEIGHTED_MULTI.edges(keys=True, data="weight"),
     "directed multigraph edges": lambda: nx.MultiDiGraph(WEIGHTED_MULTI).edges,
-    "graph edges": lambda: NETWORK.edges,
     "items of graph edges": lambda: NETWORK.edges.items(),
     "edge attributes": lambda: nx.get_edge_attributes(NETWORK, "weight"),
     "multigraph attributes": lambda: nx.get_edge_attributes(WEIGHTED_MULTI, "weight"),
@@ -114,6 +113,47 @@ def test_a_choice_between_readings_is_said(edges, message):
 def test_real_doubt_is_refused(edges, message):
     with pytest.raises(ValueError, match=message):
         Graph.from_edges(edges)
+
+
+@pytest.mark.parametrize("view", [NETWORK.edges, nx.DiGraph(NETWORK).in_edges()])
+def test_a_view_of_pairs_says_that_it_leaves_weights_out(view):
+    with pytest.warns(UserWarning, match="weights are ignored"):
+        assert_path(Graph.from_edges(view), [1, 1, 1])
+    assert_path(Graph.from_edges(view, weight=False), [1, 1, 1])
+    assert_path(Graph.from_edges(view, weight="weight"))
+    assert_path(Graph.from_edges(nx.Graph(list(PAIRS)).edges), [1, 1, 1])
+
+
+@pytest.mark.parametrize("ends", [("id", "friend"), ("person", "friend")])
+@pytest.mark.parametrize("options", [{}, {"source": "friend"}])
+@pytest.mark.parametrize(
+    "others",
+    [{"u": [0.5, 1.5, 2.5], "v": [1.5, 0.5, 2.5]}, {"subject": "maths", "object": "x"}],
+)
+def test_names_with_other_meanings_yield_to_likelier_columns(ends, options, others):
+    table = pd.DataFrame([*ROWS, ("a", "b", 0)], columns=[*ends, "weight"])
+    table = table.join(pd.DataFrame(others, range(3))).ffill()
+    with pytest.warns(UserWarning, match="not clear from the names"):
+        assert_path(Graph.from_edges(table, **options))
+
+
+def test_two_pairs_of_columns_that_could_be_endpoints():
+    table = PEOPLE.assign(u=list("pqr"), v=list("qrp"))
+    with pytest.warns(UserWarning, match="'u' and 'v' are taken"):
+        assert Graph.from_edges(table).nodes.tolist() == list("pqr")
+    table = table.rename(columns={"person": "child", "friend": "parent"})
+    assert_path(Graph.from_edges(table))
+    assert_path(Graph.from_edges(table, target="child"))
+
+
+def test_fields_may_be_named_like_nodes():
+    edge = namedtuple("Edge", "a b weight")
+    with pytest.warns(UserWarning, match="look like node labels"):
+        assert_path(Graph.from_edges([edge(*row) for row in ROWS]))
+
+
+def test_an_index_may_repeat_the_endpoints():
+    assert_path(Graph.from_edges(PEOPLE.set_axis(pd.Index(list(PAIRS)))))
 
 
 def test_positions_settle_an_ambiguous_shape():

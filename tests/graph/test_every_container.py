@@ -76,7 +76,7 @@ def test_every_container_gives_the_same_graph(case):
         *named_containers(header, columns),
         *(columns, rows, iter(rows), np.array(rows, object)),
         *(pairs, pairs.items(), Counter(pairs), pd.Series(pairs)),
-        *(network.edges, network.edges(data=True), nx.Graph(network).edges),
+        *(network.edges, network.edges(data=True), nx.Graph(network).edges.items()),
     ):
         assert_same(Graph.from_edges(edges), rows)
     assert_same(Graph.from_edges(list(pairs), weight=list(pairs.values())), rows)

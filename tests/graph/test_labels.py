@@ -117,13 +117,19 @@ def test_a_vocabulary_names_each_row():
     vocabulary = {"c": 2, "a": 0, "b": 1}
     assert Graph(MATRIX, nodes=vocabulary).nodes.tolist() == list("abc")
     assert Graph.from_edges([("c", "a")], nodes=vocabulary).adjacency[0, 2]
+    assert Graph(MATRIX, nodes={"c": 1, "a": 2, "b": 3}).nodes.tolist() == list("cab")
+
+
+def test_pandas_times_stay_its_own_as_nodes():
+    days = pd.Series(pd.date_range("2020", periods=3)).unique()
+    assert {type(node) for node in Graph(MATRIX, nodes=days).nodes} == {pd.Timestamp}
 
 
 @pytest.mark.parametrize(
     ("nodes", "error", "message"),
     [
         (set("abc"), TypeError, "unordered"),
-        ({"a": 1, "b": 2, "c": 3}, ValueError, "label to its row"),
+        ({"a": 2, "b": 1, "c": 3}, ValueError, "label to its row"),
         ({0: "a", 1: "b", 2: "c"}, ValueError, "label to its row"),
         (["a", None, "c"], ValueError, "missing label"),
     ],

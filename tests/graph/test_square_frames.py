@@ -56,9 +56,12 @@ def test_totals_are_no_node():
         (list("abc"), None, list("abc")),
         (list("abc"), ["V1", "V2", "V3"], list("abc")),
         (None, [1, 2, 3], [1, 2, 3]),
+        ([5, 7, 20], ["X5", "X7", "X20"], [5, 7, 20]),
+        ([5.0, 7.0, 20.0], ["5.0", "7.0", "20.0"], [5, 7, 20]),
+        (["a b", "c", "d"], ["A.B", "C", "D"], ["a b", "c", "d"]),
     ],
 )
-def test_a_numbered_axis_holds_no_labels(index, columns, nodes):
+def test_a_numbered_or_respelled_axis_holds_no_labels(index, columns, nodes):
     graph = Graph(pd.DataFrame(MATRIX, index, columns))
     assert graph.nodes.tolist() == nodes
     assert_array_equal(graph.adjacency.toarray(), MATRIX)

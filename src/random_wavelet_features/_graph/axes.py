@@ -10,7 +10,7 @@ from .._support.types import Array
 from .foreign import is_instance
 from .frames import column_names, object_array, pandas_index
 from .labels import NodeIndex, checked_nodes, factorize, label_array
-from .names import find_sides
+from .names import find_sides, name_key
 
 # What readers and people call a row or a column that they know only by its place.
 _POSITION = r"(?:index|row|col|column|feature|sample|node|unnamed:|[fvx])?[ _]?(\d+)"
@@ -108,7 +108,7 @@ def _labelled_axis(frame: Any, index: Array, columns: Array, found: Array) -> Ar
             "index. A labelled adjacency matrix needs the same nodes on both axes: "
             "reindex both to their union, with fill_value=0."
         )
-    if _is_numbering(columns) or _is_numbering(index):
+    if _is_numbering(columns) or _is_numbering(index) or _respell(columns, index):
         return index
     raise _no_shared_label_error(frame)
 
@@ -119,6 +119,21 @@ def _is_numbering(labels: Array) -> bool:
     numbers = [int(match[1]) if match else None for match in matches]
     counted = list(range(len(labels) + 1))
     return numbers in (counted[:-1], counted[1:])
+
+
+def _respell(columns: Array, index: Array) -> bool:
+    """Tell whether each column is its row's label with one prefix or suffix for all.
+
+    R, for one, writes the column of node 5 as "X5", and of "New York" as "New.York".
+    """
+    ours, theirs = (list(map(name_key, axis.tolist())) for axis in (columns, index))
+    return any(
+        all(map(holds, ours, theirs)) and len(set(map(remove, ours, theirs))) == 1
+        for holds, remove in (
+            (str.endswith, str.removesuffix),
+            (str.startswith, str.removeprefix),
+        )
+    )
 
 
 def _no_shared_label_error(frame: Any) -> ValueError:

@@ -13,7 +13,7 @@ from scipy import sparse
 from .._support.messages import show, show_all, warn
 from .._support.types import Array
 from . import frames, names
-from .foreign import from_tensor, is_tensor, refuse_unread_graph
+from .foreign import from_tensor, is_instance, is_tensor, refuse_unread_graph
 from .frames import Column, as_column, column_values, object_array
 from .libraries import is_graph_object
 
@@ -54,6 +54,8 @@ def read_table(edges: Any, source: Hashable, target: Hashable, weight: Any) -> T
         table = Table(frames.frame_columns(edges), frames.column_names(edges))
         return _with_index(table, frames.pandas_index(edges))
     _refuse_other_things(edges)
+    if weight is None and _is_simple_edge_view(edges):
+        edges = _pairs_of_view(edges)
     asked = (source, target, weight)
     by_position = any(
         isinstance(a, Integral) and not isinstance(a, bool) for a in asked
@@ -84,6 +86,25 @@ def read_table(edges: Any, source: Hashable, target: Hashable, weight: Any) -> T
     if is_view and getattr(edges, "keys", None) is True:
         rows = [row[:2] + row[3:] for row in rows]  # without a multigraph's keys
     return _from_rows(rows, isinstance(edges, ItemsView))
+
+
+def _is_simple_edge_view(edges: Any) -> bool:
+    """Recognise NetworkX's ``graph.edges``, unless the graph is a multigraph."""
+    views = "networkx.classes.reportviews"
+    return is_instance(edges, views, "OutEdgeView") and not is_instance(
+        edges, views, "OutMultiEdgeView"
+    )
+
+
+def _pairs_of_view(view: Any) -> list[Any]:
+    """Return the pairs that NetworkX lists, and say if it holds weights for them."""
+    if any(names.is_weight(name) for name in set().union(*view.values())):
+        warn(
+            "The view graph.edges lists pairs, so every edge has weight 1 and the "
+            "graph's weights are ignored. Pass weight='weight' or use Graph(graph) for "
+            "those, or pass weight=False to confirm unit weights."
+        )
+    return list(view)
 
 
 def _holds_rows(series: Any) -> bool:

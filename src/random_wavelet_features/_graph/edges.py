@@ -42,7 +42,7 @@ def read_edges(
     labels, ends = factorize_ends(choice.sources, choice.targets)
     headers.check_no_header_row(labels, ends)
     if choice.names is not None and source is None and target is None:
-        headers.check_header_is_real(choice.names, labels)
+        headers.check_header_is_real(choice.names, labels, table.of_tuples)
 
     raw = given if choice.weights is None else column_values(choice.weights)
     labels, ends, weights = _complete_edges(labels, ends, raw, given is not None)

@@ -1,5 +1,6 @@
 """Which two named columns, or levels of the index, are the endpoints."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .._support.messages import show, show_all
@@ -29,8 +30,10 @@ def choose_endpoints(
             return (source, named[0] if source == named[1] else named[1]), []
         if target is not None:
             return (named[1] if target == named[0] else named[0], target), []
-        if not bipartite and not names.is_header([table.header[i] for i in named]):
+        if not bipartite and not _is_certain(table, named):
             named = min(named), max(named)  # the order in which labels first appear
+        if _rival_overlap(table, named, spare):
+            return named, [_unclear_note(table, named)]
         return named, _shifted_columns_note(table, named)
     if len(spare) < asked.count(None):
         return _index_as_endpoints(table, asked, spare), []
@@ -57,34 +60,58 @@ def _fill(asked: Asked, candidates: list[int]) -> Pair:
 def _usual_pair(
     table: Table, asked: Asked, spare: list[int], bipartite: bool
 ) -> Pair | None:
-    free = {*spare, *asked, *table.index}
-    usable = [name if i in free else None for i, name in enumerate(table.header)]
-    named = names.find_endpoints(usable[: table.width])
-    if named is not None and _has_rival(table, named, spare):
-        return None
-    named = named or names.find_endpoints(usable)
+    named = _pair_among(table, [*spare, *asked])
+    if named is not None and not _is_certain(table, named):
+        # Names with other meanings, such as u and v, yield to likelier columns.
+        if asked != (None, None):
+            return _pair_with(table, asked, spare)
+        if leading := _pair_among(table, spare[:2]):
+            return leading
+        if _loses_to_first_two(table, named, spare):
+            return None
+    named = named or _pair_among(table, [*spare, *asked, *table.index])
     if named is not None or asked != (None, None):
         return named
-    sides = names.find_sides(usable)
+    sides = names.find_sides(_names_of(table, [*spare, *table.index]))
     if sides is None or bipartite or sides == tuple(spare[:2]):
         return sides
     return sides if len(spare) < 2 else None
 
 
-def _has_rival(table: Table, named: Pair, spare: list[int]) -> bool:
-    """Tell whether names with other meanings, such as u and v, follow likelier ends."""
+def _names_of(table: Table, positions: Sequence[int | None]) -> list[Any]:
+    return [name if i in positions else None for i, name in enumerate(table.header)]
+
+
+def _pair_among(table: Table, positions: Sequence[int | None]) -> Pair | None:
+    return names.find_endpoints(_names_of(table, positions))
+
+
+def _pair_with(table: Table, asked: Asked, spare: list[int]) -> Pair | None:
+    """Return a usual pair that the one column asked for belongs to."""
+    return next(filter(None, (_pair_among(table, [*asked, i]) for i in spare)), None)
+
+
+def _is_certain(table: Table, named: Pair) -> bool:
+    return names.is_header([table.header[position] for position in named])
+
+
+def _rival_overlap(table: Table, named: Pair, spare: list[int]) -> float | None:
+    """Return the overlap of the first two columns, if they could replace ``named``."""
     first_two = spare[:2]
-    if (
-        len(first_two) < 2
-        or set(first_two) & set(named)
-        or names.is_header([table.header[i] for i in named])
-        or any(names.is_row_id(table.header[i]) for i in first_two)
-    ):
-        return False
-    ours, theirs = (table.select(pair) for pair in (named, first_two))
-    if "fraction" in map(contents.kind, ours):
-        return True
-    return contents.overlap(*theirs) > contents.overlap(*ours)
+    if len(first_two) < 2 or set(first_two) & set(named) or _is_certain(table, named):
+        return None
+    numbers_rows = any(
+        names.is_row_id(table.header[i]) and contents.is_distinct(table.columns[i])
+        for i in first_two
+    )
+    return 0.0 if numbers_rows else contents.overlap(*table.select(first_two))
+
+
+def _loses_to_first_two(table: Table, named: Pair, spare: list[int]) -> bool:
+    rival, ours = _rival_overlap(table, named, spare), table.select(named)
+    return rival is not None and (
+        "fraction" in map(contents.kind, ours) or rival > contents.overlap(*ours)
+    )
 
 
 def _is_edge_id(table: Table, spare: list[int]) -> bool:
@@ -101,12 +128,11 @@ def _is_edge_id(table: Table, spare: list[int]) -> bool:
 
 def _guess_note(table: Table, asked: Asked, spare: list[int], pair: Pair) -> list[str]:
     """Say which columns were taken without a usual name, or refuse if in real doubt."""
-    taken = " and ".join(show(table.header[position]) for position in pair)
     levels = table.header[table.width :]
     doubt = (
-        f"The endpoints may be the columns {taken}, or lie in the index "
-        f"({show_all(levels)}). Call reset_index(), and name them with source= and "
-        "target=."
+        f"The endpoints may be the columns {_show_pair(table, pair)}, or lie in the "
+        f"index ({show_all(levels)}). Call reset_index(), and name them with source= "
+        "and target=."
     )
     if asked == (None, None):
         competes = _index_competes(table, pair)
@@ -117,11 +143,19 @@ def _guess_note(table: Table, asked: Asked, spare: list[int], pair: Pair) -> lis
     is_triple = table.of_tuples and pair == (0, 1) and spare == [0, 1, 2]
     if len(spare) == asked.count(None) or is_triple:
         return []
-    return [
-        f"The endpoints are not clear from the names, so {taken} are taken, out of "
-        f"{show_all(table.header[: table.width])}. Pass source= and target= to choose "
-        "or confirm them."
-    ]
+    return [_unclear_note(table, pair)]
+
+
+def _unclear_note(table: Table, pair: Pair) -> str:
+    return (
+        f"The endpoints are not clear from the names, so {_show_pair(table, pair)} are "
+        f"taken, out of {show_all(table.header[: table.width])}. Pass source= and "
+        "target= to choose or confirm them."
+    )
+
+
+def _show_pair(table: Table, pair: Pair) -> str:
+    return " and ".join(show(table.header[position]) for position in pair)
 
 
 def _shifted_columns_note(table: Table, named: Pair) -> list[str]:
@@ -140,6 +174,9 @@ def _index_competes(table: Table, chosen: Pair) -> bool:
     if not table.index:
         return False
     (first, second), (level, *others) = table.select(chosen), table.select(table.index)
+    copies = list(map(contents.sample, (first, second)))
+    if all(contents.sample(column) in copies for column in (level, *others)):
+        return False
     if others:
         return contents.overlap(level, others[0]) >= contents.overlap(first, second)
     name = table.header[-1]
@@ -152,8 +189,6 @@ def _index_competes(table: Table, chosen: Pair) -> bool:
             "fraction",
         )
         return is_shifted and not contents.counts_up(level)
-    if contents.sample(level) in map(contents.sample, (first, second)):
-        return False
     return contents.overlap(level, first) > contents.overlap(first, second)
 
 

@@ -108,7 +108,8 @@ def as_column(data: Any) -> Column:
         data = data.to_series(index=range(len(data)))
     if is_series(data):
         return nw.from_native(data, series_only=True)
-    if isinstance(getattr(data, "dtype", None), np.dtype):
+    dtype = getattr(data, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind not in "mM":  # keep pandas' own times
         return np.asarray(data)
     return object_array(data)
 

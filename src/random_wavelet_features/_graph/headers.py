@@ -61,8 +61,13 @@ def _is_number(text: object) -> bool:
     return re.fullmatch(r"\s*[-+]?\d+(\.\d*)*\s*", str(text)) is not None
 
 
-def check_header_is_real(names: tuple[Any, Any], labels: Array) -> None:
-    """Refuse endpoint names that are a title or an edge."""
+def check_header_is_real(
+    names: tuple[Any, Any], labels: Array, of_tuples: bool
+) -> None:
+    """Refuse endpoint names that are a title or an edge.
+
+    The fields of tuples seldom come from a file, so an edge there only warns.
+    """
     if not all(isinstance(name, str) for name in names) or is_header(names):
         return
     if is_unnamed(names[1]):
@@ -78,7 +83,7 @@ def check_header_is_real(names: tuple[Any, Any], labels: Array) -> None:
         "may have been taken as the header. Read the file with header=None, or confirm "
         "the columns with source= and target=."
     )
-    if all(are_labels) and names != ("0", "1"):
+    if all(are_labels) and names != ("0", "1") and not of_tuples:
         raise ValueError(message)
     if any(are_labels):
         warn(message)

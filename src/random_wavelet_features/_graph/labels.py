@@ -147,6 +147,8 @@ def _keys_by_row(nodes: Mapping[Any, Any], name_rows: bool) -> list[Any]:
     if _is_permutation(values):
         return sorted(keys, key=nodes.__getitem__)
     are_rows = all(isinstance(value, Integral) for value in values)
+    if are_rows and values == sorted(values):  # the keys and the values agree
+        return keys
     are_labels = _is_permutation(keys) and all(isinstance(v, str) for v in values)
     if name_rows and (are_rows or are_labels) and len(set(values)) == len(keys) > 1:
         raise ValueError(
