@@ -168,12 +168,13 @@ def factorize_text(first: Column, second: Column) -> tuple[Array, Array] | None:
     # Python strings only up to a NUL; and PyArrow cannot sort views.
     if stored == "python" or "string_view" in stored:
         return None
-    both = nw.concat([end.alias("id").to_frame() for end in (first, second)])["id"]
-    if pandas_index(both.to_native()) is not None:  # its own look-up makes strings
-        both = nw.from_native(collect(both.to_arrow()), series_only=True)
+    ends = [first, second]
+    if pandas_index(first.to_native()) is not None:  # its own look-up makes strings
+        ends = [nw.from_native(collect(e.to_arrow()), series_only=True) for e in ends]
+    both = nw.concat([end.alias("id").to_frame() for end in ends])["id"]
     both = both.fill_null("") if both.null_count() else both
     texts = both.unique().sort().to_list()
-    codes = both.replace_strict(texts, range(len(texts)), return_dtype=nw.Int64)
+    codes = both.replace_strict(texts, list(range(len(texts))), return_dtype=nw.Int64)
     return object_array(texts), codes.to_numpy().reshape(2, -1).T
 
 
