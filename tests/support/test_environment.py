@@ -87,3 +87,10 @@ def test_verbose_names_the_stages(capsys, monkeypatch, has_tqdm):
     for stage in ("estimating lambda_K", "filtering signals", "orthogonalising"):
         assert stage in shown
     assert ("100%" in shown) == has_tqdm
+
+
+def test_every_log_record_has_a_stage_and_its_seconds(caplog):
+    with caplog.at_level("DEBUG", "random_wavelet_features"):
+        RandomWaveletFeatures(8).fit(families.make("mesh", 300))
+    assert any(hasattr(record, "route") for record in caplog.records)
+    assert all(record.stage and record.seconds >= 0 for record in caplog.records)

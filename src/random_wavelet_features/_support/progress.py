@@ -11,6 +11,16 @@ from typing import Any
 _logger = logging.getLogger("random_wavelet_features")
 
 
+def _give_stage(record: logging.LogRecord) -> bool:
+    """Let handlers and formats read ``stage`` and ``seconds`` from any record."""
+    for name, default in (("stage", "other"), ("seconds", 0.0)):
+        vars(record).setdefault(name, default)
+    return True
+
+
+_logger.addFilter(_give_stage)
+
+
 class Progress:
     """One bar for a whole fit; plain lines without tqdm; nothing unless verbose.
 
