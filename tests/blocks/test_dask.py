@@ -16,6 +16,7 @@ import families
 from benchmarks.loopback import loopback_client
 from random_wavelet_features import Graph, RandomWaveletFeatures
 from random_wavelet_features.distributed import DaskRandomWaveletFeatures
+from routing import favor
 from truth import gram, heat, solved
 
 # Dask leaves the sockets and files of a killed worker to the garbage collector.
@@ -128,8 +129,15 @@ class TestOnACluster:
         assert_array_equal(rows, estimator.embedding_.compute()[[19_000, 3]])
 
     @posix_only
-    @pytest.mark.parametrize("stage", ["filtering signals", "applying the kernel"])
-    def test_a_killed_worker_costs_only_time(self, client, stage):
+    @pytest.mark.parametrize(
+        ("route", "stage"),
+        [
+            ("polynomial", "filtering signals"),
+            ("polynomial", "applying the kernel"),
+            ("factored", "filtering signals"),
+        ],
+    )
+    def test_a_killed_worker_costs_only_time(self, client, route, stage):
         graph, truth = solved("mesh", 1200)
         client.wait_for_workers(2, timeout=60)
 
@@ -139,8 +147,9 @@ class TestOnACluster:
             assert held[address]
             kill([client.run(os.getpid)[address]])
 
-        with after_stage(stage, kill_the_fullest):
+        with favor(route) as taken, after_stage(stage, kill_the_fullest):
             features = make(sigma=6).fit_transform(graph)
+        assert taken == [route]
         truth.assert_near_optimal(heat(6), features.compute())
 
 

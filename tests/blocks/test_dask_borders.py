@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import pickle
 import threading
 from concurrent.futures import Future
@@ -12,7 +13,7 @@ import joblib
 import numpy as np
 import pytest
 import sklearn
-from distributed import Client, get_task_stream, worker_client
+from distributed import Client, WorkerPlugin, get_task_stream, worker_client
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, cross_validate
@@ -20,9 +21,10 @@ from sklearn.pipeline import make_pipeline
 
 from benchmarks.loopback import loopback_client
 from random_wavelet_features._blocks import on_dask
+from random_wavelet_features._filtering.elimination import Prices, eliminate
 from random_wavelet_features._filtering.operator import LaplacianOperator
 from random_wavelet_features._filtering.polynomials import chebyshev_series
-from random_wavelet_features._filtering.resolvent import ResolventOperator
+from random_wavelet_features._filtering.resolvent import ResolventOperator, Shift
 from random_wavelet_features._graph.laplacian import Laplacian
 from random_wavelet_features.distributed import DaskRandomWaveletFeatures
 from truth import heat, solved
@@ -111,6 +113,28 @@ def test_closing_the_client_during_a_fit_is_an_error(nearby):
         bounded(make().fit, mesh())
 
 
+def test_a_worker_that_dies_in_the_middle_of_a_filter_costs_only_time(tmp_path):
+    death = tmp_path / "death"
+
+    class DieOnce(WorkerPlugin):
+        def setup(self, worker):
+            advance = LaplacianOperator.advance
+
+            def advance_or_die(*arguments, **options):
+                panels = advance(*arguments, **options)
+                if not death.exists():
+                    death.touch()
+                    os._exit(1)
+                return panels
+
+            LaplacianOperator.advance = advance_or_die
+
+    with one_worker() as client:  # so the graph and every panel are lost with it
+        client.register_plugin(DieOnce())
+        assert_right(bounded(make().fit_transform, mesh()))
+    assert death.exists()
+
+
 def test_a_tasks_own_timeout_is_raised(nearby, monkeypatch):
     def time_out(*_):
         raise TimeoutError("the task's own")
@@ -185,6 +209,8 @@ def test_an_embedding_that_went_with_its_client_is_explained(nearby, end):
         for use in (
             lambda: fitted.transform(mesh()),
             lambda: fitted.transform(0.5 * mesh()[:3]),
+            lambda: fitted.similarity([0], [1]),
+            lambda: fitted.most_similar([0]),
             fitted.estimate_error,
             lambda: pickle.dumps(fitted),
         ):
@@ -219,7 +245,9 @@ def test_the_error_is_estimated_on_the_workers(nearby, monkeypatch):
 
 def test_each_operator_is_sent_once_unless_the_cluster_drops_it(nearby):
     laplacian = Laplacian(mesh(), "normalized", 0.0)
-    operators = [LaplacianOperator(laplacian), ResolventOperator(laplacian, 0.1)]
+    order = eliminate(laplacian.adjacency, Prices(1, 1, 0), 1e12, 1e9, compiled=False)
+    resolvent = ResolventOperator(Shift(laplacian, 0.1), order)
+    operators = [LaplacianOperator(laplacian), resolvent]
     square = chebyshev_series(np.square, 0, 1, tol=1e-12).polynomial()
     signals = np.random.default_rng(0).standard_normal((N_NODES, 3))
     backend = on_dask.DaskBackend(1)

@@ -70,25 +70,26 @@ def test_other_limits_that_come_and_go_leave_blas_as_it_was(run):
 
 def test_fits_on_points_in_two_threads_leave_blas_as_it_was(run):
     printed = run("""
-        from sklearn.neighbors import NearestNeighbors
-        before, search = counts(), NearestNeighbors.kneighbors
+        before, local = counts(), threading.local()
         first_in, second_in, first_done = (threading.Event() for _ in range(3))
 
-        # scikit-learn's search limits BLAS. Hold the two in the order that does harm.
-        def held_search(*arguments, **options):
-            with threadpool_limits(1, "blas"):
-                if not first_in.is_set():
-                    first_in.set()
-                    second_in.wait(10)
-                elif not second_in.is_set():
-                    second_in.set()
-                    first_done.wait(10)
-                return search(*arguments, **options)
-        NearestNeighbors.kneighbors = held_search
+        # A search may limit BLAS itself. Hold the two in the order that does harm.
+        def metric(a, b):
+            if not hasattr(local, "was_held"):
+                local.was_held = True
+                with threadpool_limits(1, "blas"):
+                    if not first_in.is_set():
+                        first_in.set()
+                        second_in.wait(10)
+                    else:
+                        second_in.set()
+                        first_done.wait(10)
+            return abs(a - b).sum()
 
-        points = numpy.random.default_rng(0).normal(size=(150, 20))
+        points = numpy.random.default_rng(0).normal(size=(40, 20))
         def fit():
-            RandomWaveletFeatures(4, sigma=9, affinity="nearest_neighbors").fit(points)
+            options = {"affinity": "nearest_neighbors", "metric": metric, "n_jobs": 1}
+            RandomWaveletFeatures(4, sigma=9, **options).fit(points)
         early = first.submit(fit)
         assert first_in.wait(60)
         late = second.submit(fit)

@@ -75,19 +75,21 @@ def test_threads_follow_the_limits_set_on_blas():
 
 
 @posix_only
-def test_a_forked_child_fits_after_its_parent(run_python):
-    printed = run_python("""
-        import multiprocessing, warnings, families
+@pytest.mark.parametrize("route", ["polynomial", "factored"])
+def test_a_forked_child_fits_after_its_parent(run_python, route):
+    printed = run_python(f"""
+        import multiprocessing, warnings, families, routing
         from random_wavelet_features import RandomWaveletFeatures
         warnings.filterwarnings("ignore", ".*fork")
         estimator = RandomWaveletFeatures(32, n_jobs=2, random_state=0)
         graph = families.make("mesh", 2000)
-        expected = estimator.fit_transform(graph)
-        with multiprocessing.get_context("fork").Pool(1) as pool:
-            result = pool.apply_async(estimator.fit_transform, [graph]).get(100)
-        print((result == expected).all())
+        with routing.favor("{route}") as taken:
+            expected = estimator.fit_transform(graph)
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                result = pool.apply_async(estimator.fit_transform, [graph]).get(100)
+        print(*taken, (result == expected).all())
     """)
-    assert printed == "True\n"
+    assert printed == f"{route} True\n"
 
 
 @posix_only
