@@ -14,6 +14,7 @@ release = version = __version__
 extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "matplotlib.sphinxext.plot_directive",
     "myst_nb",
     "numpydoc",
     "sphinx_copybutton",
@@ -21,11 +22,13 @@ extensions = [
     "api_reference",
     "gallery",
     "mathml",
+    "page_picture",
 ]
 exclude_patterns = ["_*"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
+smartquotes = False  # "auto" in a docstring is code
 
 default_role = "py:obj"
 autodoc_typehints = "none"  # the docstrings give the types in words
@@ -47,6 +50,9 @@ nb_mime_priority_overrides = [
 ]
 os.environ.pop("MPLBACKEND", None)  # or the notebooks would show no picture
 
+plot_formats = [("png", 100)]
+plot_html_show_formats = plot_html_show_source_link = False
+
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_static_path = ["_static"]
@@ -55,5 +61,5 @@ html_math_renderer = "mathml"
 html_show_copyright = False
 html_show_sourcelink = False
 html_sidebars = {"index": [], "changelog": [], "development": []}
-html_theme_options = {"header_links_before_dropdown": 6, "show_toc_level": 2}
+html_theme_options = {"header_links_before_dropdown": 4, "show_toc_level": 2}
 copybutton_exclude = ".linenos, .gp, .go"

@@ -17,8 +17,8 @@ SECTIONS = {
 }
 MARKER = "<!-- The site lists every public name here. -->"
 FOLDER = "reference"
-# scikit-learn gives these to every estimator; none of ours takes metadata.
-HIDDEN = ("get_metadata_routing",)
+# scikit-learn gives this to every estimator; none of ours takes metadata.
+HIDDEN = "get_metadata_routing"
 
 
 def _public(module):
@@ -33,16 +33,8 @@ def _page(module, name, member):
     lines += [f"``from {module} import {name}``", ""]
     if not inspect.isclass(member):
         return [*lines, f".. autofunction:: {name}"]
-    members = [
-        each
-        for each, value in inspect.getmembers(member)
-        if not each.startswith("_") and each not in HIDDEN
-        if callable(value) or isinstance(value, property)
-    ]
-    lines.append(f".. autoclass:: {name}")
-    if members:
-        lines += [f"   :members: {', '.join(members)}", "   :inherited-members:"]
-    return lines
+    options = ["members:", "inherited-members:", f"exclude-members: {HIDDEN}"]
+    return [*lines, f".. autoclass:: {name}", *(f"   :{each}" for each in options)]
 
 
 def _write_pages(app):

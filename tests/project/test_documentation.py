@@ -143,6 +143,10 @@ def test_the_site_shows_every_notebook_with_its_pictures(site):
         assert 'src="../_images/' in site[f"notebooks/{name}"]
 
 
+def test_the_first_page_shows_what_its_code_draws(site):
+    assert re.search(r'<img [^>]*src="_images/index-', site["index"])
+
+
 def test_the_site_needs_no_network_even_for_formulas(site):
     assert "<mfrac>" in site["kernels"]
     for name, page in site.items():
