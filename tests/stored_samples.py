@@ -42,6 +42,11 @@ def fitted_cases(n_nodes):
             cdist(new_points, with_copies),
         ),
         (features("bipartite"), table, np.vstack([table[:2], table[:2] + table[2:4]])),
+        (
+            features(normalize="cosine"),
+            mesh,
+            sparse.vstack([mesh[:2], mesh[:2] / 2]).toarray(),
+        ),
         (GraphKernel(graph, normalize="unit"), ["n1", "n2"], ["n2", "n7"]),
     ]
     return [(estimator.fit(X), new) for estimator, X, new in cases]

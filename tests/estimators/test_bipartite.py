@@ -74,7 +74,7 @@ def test_features_unused_in_the_fit_do_not_change_a_new_row():
     assert_allclose(*estimator.transform([[1, 2, 0, 0], [1, 2, 0, 9]]))
 
 
-@pytest.mark.parametrize("normalize", ["unit"])
+@pytest.mark.parametrize("normalize", ["unit", "cosine"])
 @pytest.mark.parametrize("rank", [8, 128])
 def test_unseen_documents_are_classified(rank, normalize):
     counts, topics = corpus.documents(800, np.random.default_rng(0))

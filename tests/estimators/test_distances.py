@@ -66,6 +66,13 @@ def test_a_search_that_leaves_out_the_point_itself():
     assert_array_equal(features().fit_transform(distances), expected)
 
 
+def test_a_search_that_lists_fewer_at_transform_than_at_fit():
+    search = KNeighborsTransformer(n_neighbors=10).fit(SEEN)
+    estimator = features().fit(search.transform(SEEN))
+    fewer = search.kneighbors_graph(SEEN, 10, mode="distance")  # as PyNNDescent does
+    assert_allclose(estimator.transform(fewer), estimator.embedding_, atol=1e-12)
+
+
 def test_cross_validation_slices_both_axes():
     pipeline = make_pipeline(features(), LogisticRegression())
     scores = cross_val_score(pipeline, cdist(POINTS, POINTS), CLASSES, cv=3)

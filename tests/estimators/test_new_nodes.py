@@ -12,7 +12,7 @@ from sklearn.preprocessing import normalize, scale
 
 import families
 from random_wavelet_features import Graph, RandomWaveletFeatures
-from truth import Truth
+from truth import Truth, gram
 
 
 def fit(X, rank=16, **options):
@@ -37,10 +37,12 @@ class TestDenseAffinities:
         assert model.score(*new) > max(model.score(*fitted) - 0.05, 0.9)
 
     @pytest.mark.parametrize(
-        ("gamma", "rank", "diagonal"), [(0.005, 20, 0), (0.001, 60, 1), (0.05, 60, 1)]
+        "case",
+        [(0.005, 20, 0), (0.001, 60), (0.05, 60), (0.005, 20, 1, "cosine")],
+        ids=str,
     )
-    def test_new_rows_serve_as_well_as_fitted_ones(self, gamma, rank, diagonal):
-        fitted, new = digits_by_rbf(gamma, rank, diagonal)
+    def test_new_rows_serve_as_well_as_fitted_ones(self, case):
+        fitted, new = digits_by_rbf(*case)
         rows, other_rows, y, other_y = train_test_split(*fitted, random_state=0)
         model = LogisticRegression(C=100, max_iter=1000).fit(rows, y)
         assert model.score(*new) > max(model.score(other_rows, other_y) - 0.05, 0.85)
@@ -118,7 +120,7 @@ class TestEdgesByLabel:
         )
 
 
-@pytest.mark.parametrize("normalize", ["unit"])
+@pytest.mark.parametrize("normalize", ["unit", "cosine"])
 @pytest.mark.parametrize("laplacian", ["normalized", "combinatorial"])
 @pytest.mark.parametrize("family", ["mesh", "community"])
 def test_a_node_left_out_lands_where_a_fit_would_put_it(family, laplacian, normalize):
@@ -129,4 +131,20 @@ def test_a_node_left_out_lands_where_a_fit_would_put_it(family, laplacian, norma
     partial = fit(graph[~is_new][:, ~is_new], 32, **options)
     found = partial.transform(graph[is_new][:, ~is_new]) @ partial.embedding_.T
     expected = whole.embedding_[is_new] @ whole.embedding_[~is_new].T
-    assert np.linalg.norm(found - expected) < 0.15 * np.linalg.norm(expected)
+    # Leaving nodes out changes the kernel between the others too, which no rule undoes.
+    kept = gram(whole.embedding_[~is_new])
+    change = np.linalg.norm(gram(partial.embedding_) - kept) / np.linalg.norm(kept)
+    error = np.linalg.norm(found - expected) / np.linalg.norm(expected)
+    assert error < 2 * change
+    if normalize == "unit":
+        assert error < 0.15
+
+
+def test_a_new_node_joins_its_component_even_one_without_an_axis():
+    pairs = sparse.block_diag([[[0, 1], [1, 0]]] * 40)
+    graph = sparse.block_diag([families.make("mesh", 400), pairs], format="csr")
+    estimator = fit(graph, 8, normalize="cosine")
+    rows = estimator.transform(
+        [{node: 0.5, node + 1: 2} for node in range(400, 480, 2)]
+    )
+    assert_allclose(rows, estimator.embedding_[400::2], atol=0.05)

@@ -24,6 +24,7 @@ CHECKED = [
     RandomWaveletFeatures(affinity="bipartite"),
     RandomWaveletFeatures(5, affinity="nearest_neighbors", normalize="unit"),
     RandomWaveletFeatures(affinity="nearest_neighbors", metric="cosine"),
+    RandomWaveletFeatures(5, affinity="bipartite", normalize="cosine"),
 ]
 
 
