@@ -50,7 +50,8 @@ def plot_spectrum(estimator: RandomWaveletFeatures, *, ax: Axes | None = None) -
     """Draw the eigenvalues, the kernel ``h``, the cut, and what the rank leaves out.
 
     The view covers the part of the spectrum where ``h`` is visible, and at least twice
-    the way to the cut.
+    the way to the cut. With ``normalize="cosine"`` the cut is only a guide, as the rank
+    goes to the kernel with a unit diagonal; the error is that kernel's.
 
     Parameters
     ----------

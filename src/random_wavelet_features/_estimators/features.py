@@ -109,7 +109,8 @@ class RandomWaveletFeatures(
     laplacian : {"normalized", "combinatorial"}, default="normalized"
         Which Laplacian.
     regularization : float, default=0.0
-        Added to every degree. Try 1 on a graph with many small components.
+        Added to every degree. Try 1 on a graph with many small components, unless
+        ``normalize`` is "cosine", which needs none.
     normalize : {"mean", "unit", "cosine"}, optional
         Raw rows are so short that a regularised linear model barely learns. "mean"
         scales them to a mean squared norm of 1, and "unit" each to norm 1, leaving at
@@ -126,7 +127,8 @@ class RandomWaveletFeatures(
     degree : pair of ints or "auto", default="auto"
         Degrees of the range filter and of the kernel filter, each at most 100,000.
         For "paper", "auto" is (60, 30). For the adaptive method, a second degree of 1
-        applies ``h`` to the Ritz values, as "auto" does.
+        applies ``h`` to the Ritz values, as "auto" does. ``normalize="cosine"`` takes
+        only "auto".
     dtype : {float32, float64}, optional
         Of the features. By default float32 for float32 weights or points.
     n_jobs : int, optional
@@ -156,11 +158,13 @@ class RandomWaveletFeatures(
     cutoff_ : float
         The estimate of the K-th eigenvalue.
     spectrum_ : SpectralDensity
-        The estimate of the whole spectrum.
+        The estimate of the whole spectrum. With "cosine", this and ``cutoff_`` are
+        only a rough outline.
     degree_ : tuple of two ints
         The degrees used; 0 for a filter that was not needed.
     truncation_error_ : float
-        The predicted error of the best rank K, ``h(lambda_K+1) / h(lambda_1)``.
+        The predicted error of the best rank K, ``h(lambda_K+1) / h(lambda_1)``. With
+        "cosine", the same ratio of the eigenvalues of the unit-diagonal kernel.
     n_features_in_ : int
         The number of columns of ``X``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
@@ -326,7 +330,8 @@ class RandomWaveletFeatures(
         -------
         float
             ``|h(L) - Z Z.T| / |h(L)|`` in the spectral norm, to within a few percent,
-            for the embedding ``Z`` before ``normalize``.
+            for the embedding ``Z`` before ``normalize``. With "cosine", both matrices
+            are first scaled by the factors that give ``h(L)`` a unit diagonal.
         """
         self._check_fitted()
         embedding = self._embedding
