@@ -108,6 +108,7 @@ def test_a_choice_between_readings_is_said(edges, message):
         (np.array([[0, 1, 2], [1, 2, 0]]), "ambiguous"),
         (PEOPLE.assign(x=list("pqr"), y=0).set_index(["person", "friend"]), "index"),
         (PEOPLE.set_index("person"), "index"),
+        (read("sep=,\n" + PEOPLE.to_csv(index=False)), "title row"),
     ],
 )
 def test_real_doubt_is_refused(edges, message):

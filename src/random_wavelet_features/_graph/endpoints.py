@@ -6,7 +6,7 @@ from typing import Any
 from .._support.messages import show, show_all
 from . import contents, names
 from .containers import Table
-from .headers import too_few_columns_error
+from .headers import check_no_title, too_few_columns_error
 
 Pair = tuple[int, int]
 # The positions of the source and the target, each None unless the caller named it.
@@ -137,6 +137,7 @@ def _guess_note(table: Table, asked: Asked, spare: list[int], pair: Pair) -> lis
     if asked == (None, None):
         competes = _index_competes(table, pair)
         if competes and not _index_numbers_rows(table):
+            check_no_title([table.header[position] for position in pair])
             raise ValueError(doubt)
         if competes or not all(n is None or names.is_row_id(n) for n in levels):
             return [f"{doubt} The columns are taken."]

@@ -61,6 +61,16 @@ def _is_number(text: object) -> bool:
     return re.fullmatch(r"\s*[-+]?\d+(\.\d*)*\s*", str(text)) is not None
 
 
+def check_no_title(names: Sequence[Any]) -> None:
+    """Refuse two endpoint names that are a text and a blank."""
+    if isinstance(names[0], str) and is_unnamed(names[1]):
+        raise ValueError(
+            f"The columns are named {show_all(names)}, which looks like a title row "
+            "above the header. Skip it (skiprows=), or name the endpoint columns with "
+            "source= and target=."
+        )
+
+
 def check_header_is_real(
     names: tuple[Any, Any], labels: Array, of_tuples: bool
 ) -> None:
@@ -70,12 +80,7 @@ def check_header_is_real(
     """
     if not all(isinstance(name, str) for name in names) or is_header(names):
         return
-    if is_unnamed(names[1]):
-        raise ValueError(
-            f"The columns are named {show_all(names)}, which looks like a title row "
-            "above the header. Skip it (skiprows=), or name the endpoint columns with "
-            "source= and target=."
-        )
+    check_no_title(names)
     known = set(labels.tolist()) if labels.dtype == object else ()
     are_labels = [name in known or _is_number(name) for name in names]
     message = (
