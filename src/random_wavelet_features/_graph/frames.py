@@ -27,6 +27,8 @@ def object_array(values: Any) -> Array:
 
 def is_frame(data: object) -> bool:
     """Tell whether ``data`` is a frame or table, in memory or lazy."""
+    if isinstance(data, np.ndarray) or sparse.issparse(data):
+        return False  # narwhals takes longer to say so than a small matrix to read
     return (
         dependencies.is_into_dataframe(data)
         or _is_lazy(data)
