@@ -27,12 +27,19 @@ from random_wavelet_features._filtering.polynomials import chebyshev_series
 from random_wavelet_features._filtering.resolvent import ResolventOperator, Shift
 from random_wavelet_features._graph.laplacian import Laplacian
 from random_wavelet_features.distributed import DaskRandomWaveletFeatures
-from truth import heat, solved
+from truth import gram, heat, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 N_NODES, SIGMA = 500, 8
 DEADLINE = 60
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _default_scheduler():
+    # With two clients in a process, Dask may stay set to use one after both are closed.
+    with dask.config.set(scheduler=dask.config.get("scheduler", None)):
+        yield
 
 
 def make(**options):
@@ -113,8 +120,10 @@ def test_closing_the_client_during_a_fit_is_an_error(nearby):
         bounded(make().fit, mesh())
 
 
-def test_a_worker_that_dies_in_the_middle_of_a_filter_costs_only_time(tmp_path):
-    death = tmp_path / "death"
+@pytest.mark.parametrize("normalize", [None, "cosine"])
+def test_a_worker_that_dies_inside_a_filter_costs_only_time(tmp_path, normalize):
+    death, estimator = tmp_path / "death", make(normalize=normalize)
+    undisturbed = gram(estimator.fit_transform(mesh()).compute())
 
     class DieOnce(WorkerPlugin):
         def setup(self, worker):
@@ -131,8 +140,9 @@ def test_a_worker_that_dies_in_the_middle_of_a_filter_costs_only_time(tmp_path):
 
     with one_worker() as client:  # so the graph and every panel are lost with it
         client.register_plugin(DieOnce())
-        assert_right(bounded(make().fit_transform, mesh()))
+        features = bounded(estimator.fit_transform, mesh()).compute()
     assert death.exists()
+    assert_allclose(gram(features), undisturbed, atol=1e-5)
 
 
 def test_a_tasks_own_timeout_is_raised(nearby, monkeypatch):
@@ -165,24 +175,30 @@ class TestInATaskOnAWorkerWithOneThread:
 
         assert_right(client.submit(fit, make(), mesh()).result(DEADLINE))
 
-    def test_model_selection_on_joblibs_dask_backend(self, client):
-        labels = np.arange(N_NODES)[:, None]
-        y = np.asarray(make().fit_transform(mesh()))[:, 1]
-        model = make_pipeline(make(graph=mesh(), normalize="mean"), Ridge())
-        folds = [(labels[::2, 0], labels[1::2, 0]), (labels[1::2, 0], labels[::2, 0])]
-        grid = {"ridge__alpha": [1e6, 1e-6]}
 
-        def select():
-            with joblib.parallel_config(backend="dask"):
-                search = GridSearchCV(model, grid, cv=folds, n_jobs=2).fit(labels, y)
-                results = cross_validate(
-                    model, labels, y, cv=folds, n_jobs=2, return_estimator=True
-                )
-            return search, results["estimator"][0]
+def test_model_selection_on_joblibs_dask_backend():
+    labels = np.arange(N_NODES)[:, None]
+    y = np.asarray(make().fit_transform(mesh()))[:, 1]
+    model = make_pipeline(make(graph=mesh(), normalize="mean"), Ridge())
+    folds = [(labels[::2, 0], labels[1::2, 0]), (labels[1::2, 0], labels[::2, 0])]
+    grid = {"ridge__alpha": [1e6, 1e-6]}
 
-        search, returned = bounded(select)
-        assert search.best_params_ == {"ridge__alpha": 1e-6}
-        assert min(search.best_score_, returned.score(labels, y)) > 0.99
+    def select():
+        with joblib.parallel_config(backend="dask"):
+            search = GridSearchCV(model, grid, cv=folds, n_jobs=2).fit(labels, y)
+            results = cross_validate(
+                model, labels, y, cv=folds, n_jobs=2, return_estimator=True
+            )
+        return search, results["estimator"][0]
+
+    # With one thread in all, joblib would run the fits here, and not as tasks.
+    with loopback_client(n_workers=2, silence_logs=logging.CRITICAL) as client:
+        with get_task_stream(client) as stream:
+            search, returned = bounded(select)
+        assert any("_fit_and_score" in str(task["key"]) for task in stream.data)
+        score = returned.score(labels, y)
+    assert search.best_params_ == {"ridge__alpha": 1e-6}
+    assert min(search.best_score_, score) > 0.99
 
 
 def test_a_task_leaves_large_features_on_the_cluster(nearby, monkeypatch):

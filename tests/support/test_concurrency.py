@@ -75,19 +75,22 @@ def test_threads_follow_the_limits_set_on_blas():
 
 
 @posix_only
-@pytest.mark.parametrize("route", ["polynomial", "factored"])
-def test_a_forked_child_fits_after_its_parent(run_python, route):
+@pytest.mark.parametrize(
+    ("route", "normalize"), [("polynomial", None), ("factored", "cosine")]
+)
+def test_a_forked_child_fits_after_its_parent(run_python, route, normalize):
     printed = run_python(f"""
         import multiprocessing, warnings, families, routing
         from random_wavelet_features import RandomWaveletFeatures
         warnings.filterwarnings("ignore", ".*fork")
         estimator = RandomWaveletFeatures(32, n_jobs=2, random_state=0)
+        estimator.set_params(normalize={normalize!r})
         graph = families.make("mesh", 2000)
         with routing.favor("{route}") as taken:
             expected = estimator.fit_transform(graph)
             with multiprocessing.get_context("fork").Pool(1) as pool:
                 result = pool.apply_async(estimator.fit_transform, [graph]).get(100)
-        print(*taken, (result == expected).all())
+        print(*set(taken), (result == expected).all())
     """)
     assert printed == f"{route} True\n"
 
