@@ -105,13 +105,33 @@ class TestEdgesByLabel:
             ([{"a": 1}, {"b": -1}], ValueError, "new node 1 to 'b' has weight -1"),
             ([{"a": np.nan}], ValueError, "NaN"),
             ([{"a": "1"}], ValueError, "give a real number"),
-            ({"a": 1}, TypeError, "a list with one dictionary for each"),
             ([{"a": 1}, "b"], TypeError, "nothing else in it"),
         ],
     )
     def test_a_mistake_is_named(self, estimator, X, error, message):
         with pytest.raises(error, match=message):
             estimator.transform(X)
+
+    def test_a_bare_dictionary_is_no_new_node(self):
+        with pytest.raises(TypeError, match="a list with one dictionary for each"):
+            fit(self.GRAPH, 3).transform({"a": 1})
+
+    @pytest.mark.parametrize(
+        "X", [GRAPH.nodes, GRAPH["a"], dict(GRAPH.degree), {7: 0.5, "a": 2.0}, {}]
+    )
+    def test_with_a_graph_the_keys_of_a_bare_mapping_are_labels(self, X):
+        estimator = fit(["a"], 3, graph=self.GRAPH)
+        rows = [list(self.GRAPH).index(label) for label in X]
+        assert_array_equal(estimator.transform(X), estimator.embedding_[rows])
+
+    def test_frozen_mappings_that_are_nodes_are_labels(self):
+        class State(dict):
+            def __hash__(self):
+                return hash(frozenset(self.items()))
+
+        states = [State(step=step) for step in range(4)]
+        estimator = fit(states, 3, graph=nx.path_graph(states))
+        assert_array_equal(estimator.transform(states[2:]), estimator.embedding_[2:])
 
     def test_integer_labels_are_no_positions(self):
         estimator = fit(Graph.from_edges([(2, 9), (9, 1), (1, 5)]), 2)

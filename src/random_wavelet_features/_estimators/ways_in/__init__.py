@@ -30,6 +30,6 @@ def way_in_for(estimator: Any) -> type[WayIn]:
 
 def locate(way_in: WayIn, estimator: Any, X: Any) -> Located:
     """Read ``X`` at ``transform``: as the way in does, or as new nodes' edges."""
-    if way_in.takes_edges and holds_edges(X):
+    if way_in.takes_edges and holds_edges(X) and not way_in.holds_labels(X):
         return locate_by_edges(X, way_in.graph)
     return way_in.locate(estimator, X)

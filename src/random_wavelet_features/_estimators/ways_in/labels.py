@@ -1,10 +1,11 @@
 """The way in with ``graph=``: ``X`` holds node labels."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 from sklearn.utils.validation import validate_data
 
-from ..._graph.frames import collect, is_frame
+from ..._graph.frames import collect, is_frame, object_array
 from ..._graph.graph import Graph, as_graph
 from ..._graph.queries import read_labels
 from ..._support.types import Array
@@ -26,6 +27,15 @@ class Labels(WayIn):
 
     def locate(self, estimator: Any, X: Any) -> Located:
         return Located(label_rows(estimator, X, self.graph, reset=False))
+
+    def holds_labels(self, X: Any) -> bool:
+        """Recognise a mapping keyed by label, or frozen mappings that are nodes."""
+        if isinstance(X, Mapping):  # such as NetworkX's graph.nodes
+            return True
+        try:
+            return bool((self.graph._index.find(object_array(X)) >= 0).all())
+        except ValueError:  # what is unhashable is no label
+            return False
 
     @staticmethod
     def set_tags(tags: Any) -> None:

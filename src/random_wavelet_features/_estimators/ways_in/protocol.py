@@ -45,6 +45,10 @@ class WayIn(ABC):
     def locate(self, estimator: Any, X: Any) -> Located:
         """Read ``X`` at ``transform``."""
 
+    def holds_labels(self, X: Any) -> bool:
+        """Tell whether mappings in ``X`` name fitted nodes, and not new ones' edges."""
+        return False
+
     @property
     def graph_of_rows(self) -> Graph:
         """The graph with one node for each row of ``embedding_``."""
