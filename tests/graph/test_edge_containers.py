@@ -163,6 +163,22 @@ def test_positions_settle_an_ambiguous_shape():
     assert_path(Graph.from_edges(edges.T), [1, 1, 1], range(4))
 
 
+@pytest.mark.parametrize(
+    "frame", [*FRAMES, lambda columns: dd.from_dict(columns, npartitions=2)]
+)
+def test_integers_count_columns_that_are_named_by_text(frame):
+    edges = frame(NUMBERED.to_dict("list"))
+    assert_path(Graph.from_edges(edges, source=1, target=2, weight=3))
+    with pytest.raises(ValueError, match="target=4 is not a column"):
+        Graph.from_edges(edges, source=1, target=4)
+
+
+@pytest.mark.parametrize("header", [[1, 2, 3], ["1", "2", "3"]])
+def test_integers_never_count_columns_that_are_named_by_numbers(header):
+    with pytest.raises(ValueError, match="source=0 is not a column"):
+        Graph.from_edges(TABLE.set_axis(header, axis=1), source=0, target=2)
+
+
 @pytest.mark.parametrize("index", [[9, 4, 6], list("xyz"), [(0, 0), (0, 1), (1, 0)]])
 def test_an_index_of_row_names_is_no_endpoint(index):
     assert_path(Graph.from_edges(TABLE.set_axis(pd.Index(index))))

@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 from random_wavelet_features import Graph
 
@@ -55,7 +56,7 @@ def named_containers(header, columns):
     yield frame.astype(dict.fromkeys(header[:2], "category"))
     yield from (frame.set_index(header[:2]), frame.set_index(header[0]))
     yield from (frame.itertuples(), frame.to_records(), frame.to_dict("records"))
-    yield dd.from_pandas(frame, npartitions=2)
+    yield from (dd.from_pandas(frame, npartitions=2), pa.record_batch(columns))
 
 
 def assert_same(graph, rows):
@@ -83,6 +84,12 @@ def test_every_container_gives_the_same_graph(case):
     square = nx.to_pandas_adjacency(network, weight=header[2])
     for data in (network, igraph.Graph.from_networkx(network), square.iloc[::-1]):
         assert_same(Graph(data), rows)
+    assert_same(Graph(square.astype(pd.SparseDtype(float, 0))), rows)
+    for matrix in (square.to_numpy(), sparse.coo_array(square.to_numpy())):
+        assert_same(Graph(matrix, nodes=square.index), rows)
+    if isinstance(rows[0][0], str):  # other libraries name columns by text alone
+        for frame in (pl.DataFrame, pa.table):
+            assert_same(Graph(frame(square.to_dict("list"))), rows)
 
 
 @given(edge_tables(names=[("left_one", "right_one")]))

@@ -120,6 +120,17 @@ def test_a_vocabulary_names_each_row():
     assert Graph(MATRIX, nodes={"c": 1, "a": 2, "b": 3}).nodes.tolist() == list("cab")
 
 
+def test_a_set_of_nodes_orders_edges_as_it_iterates():
+    nodes = {8, 1, 2}
+    assert list(nodes) != sorted(nodes)
+    assert Graph.from_edges([(1, 8)], nodes=nodes).nodes.tolist() == list(nodes)
+
+
+@pytest.mark.parametrize("kind", [np.array, pd.Series, pd.array])
+def test_whole_floats_in_an_array_become_integer_labels(kind):
+    assert Graph(MATRIX, nodes=kind([3.0, 1.0, 2.0])).nodes.dtype == np.int64
+
+
 def test_pandas_times_stay_its_own_as_nodes():
     days = pd.Series(pd.date_range("2020", periods=3)).unique()
     assert {type(node) for node in Graph(MATRIX, nodes=days).nodes} == {pd.Timestamp}

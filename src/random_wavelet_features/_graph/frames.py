@@ -108,6 +108,8 @@ def as_column(data: Any) -> Column:
         return frame_columns(data)[0]
     if dependencies.is_pandas_index(data):
         data = data.to_series(index=range(len(data)))
+    elif is_instance(data, "pandas.api.extensions", "ExtensionArray"):
+        data = sys.modules["pandas"].Series(data)
     if is_series(data):
         return nw.from_native(data, series_only=True)
     dtype = getattr(data, "dtype", None)

@@ -119,14 +119,12 @@ def read_nodes(nodes: Any, *, name_rows: bool) -> Array:
     is_iterable = isinstance(nodes, Iterable) or is_frame(nodes)
     if isinstance(nodes, str | bytes) or not is_iterable:
         raise TypeError(f"nodes must be a sequence of labels; got {show(nodes)}.")
-    if isinstance(nodes, set | frozenset):
-        if name_rows:
-            raise TypeError(
-                "nodes is a set, which is unordered, so it cannot say which row has "
-                "which label. Pass a list in the order of the rows."
-            )
-        nodes = factorize(object_array(nodes))[0]
-    elif isinstance(nodes, Mapping):
+    if name_rows and isinstance(nodes, set | frozenset):
+        raise TypeError(
+            "nodes is a set, which is unordered, so it cannot say which row has which "
+            "label. Pass a list in the order of the rows."
+        )
+    if isinstance(nodes, Mapping):
         nodes = _keys_by_row(nodes, name_rows)
     elif name_rows and _may_map_to_rows(nodes):
         warn(

@@ -206,11 +206,13 @@ def _unnamed_weight(
     ]
 
 
-def _find(table: Table, role: str, wanted: Hashable) -> int | None:
+def _find(table: Table, role: str, wanted: Any) -> int | None:
     if wanted is None:
         return None
     header = table.header
     position = None if wanted is True else names.find_name(header, wanted)
+    if position is None and _is_position(table, wanted):
+        return int(wanted)
     if position is None:
         shown = (n for i, n in enumerate(header) if i < table.width or n is not None)
         raise ValueError(
@@ -218,6 +220,14 @@ def _find(table: Table, role: str, wanted: Hashable) -> int | None:
             f"are {show_all(shown)}."
         )
     return position
+
+
+def _is_position(table: Table, wanted: Any) -> bool:
+    """Tell whether an integer can only count columns, as no name is a number."""
+    if not isinstance(wanted, Integral) or isinstance(wanted, bool):
+        return False
+    keys = map(names.name_key, table.header[: table.width])
+    return int(wanted) in range(table.width) and not any(map(str.isdigit, keys))
 
 
 def _is_filler(table: Table, position: int) -> bool:
