@@ -17,7 +17,7 @@ from benchmarks.loopback import loopback_client
 from random_wavelet_features import Graph, RandomWaveletFeatures
 from random_wavelet_features.distributed import DaskRandomWaveletFeatures
 from routing import favor
-from truth import gram, heat, solved
+from truth import CosineTruth, gram, heat, solved
 
 # Dask leaves the sockets and files of a killed worker to the garbage collector.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -71,6 +71,8 @@ class TestWithoutAClient:
         [
             ("mesh", 1100, {"normalize": "unit"}),
             ("mesh", 500, {"sigma": 9, "normalize": "mean"}),
+            ("small_components", 1100, {"normalize": "cosine"}),
+            ("small_components", 150, {"normalize": "cosine"}),
             ("mesh", 500, {"sigma": 5, "method": "paper", "dtype": "float32"}),
             ("mesh", 70, {"sigma": 5, "method": "paper"}),
             ("mesh", 70, {}),
@@ -113,6 +115,13 @@ class TestOnACluster:
         truth.assert_near_optimal(heat(sigma), features)
         error = truth.error(heat(sigma), features)
         assert estimator.estimate_error() == pytest.approx(error, rel=0.1, abs=1e-12)
+
+    def test_the_unit_diagonal_kernel(self, client):
+        graph, truth = solved("mesh", 1200)
+        estimator = make(24, normalize="cosine").fit(graph)
+        exact = CosineTruth(graph, truth, estimator.kernel_)
+        assert exact.error(estimator) <= 1.25 * exact.optimum(24)
+        assert estimator.estimate_error() == pytest.approx(exact.optimum(24), rel=0.2)
 
     def test_no_task_holds_the_block_and_the_graph_is_sent_once(self, client):
         nodes = [f"n{i}" for i in range(20_000)]

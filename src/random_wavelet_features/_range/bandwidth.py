@@ -26,8 +26,8 @@ _LONGEST_STEP = math.log(8)
 _SLOPES = (0.05, 4.0)
 # A smaller miss may have the wrong sign, and a shorter step gives no slope.
 _CLEAR_MISS, _CLEAR_STEP = 0.15, 0.1
-# The truncation error is accepted this near its goal.
-_NEAR_GOAL = math.log(1.12)
+# The truncation error is accepted within this factor of its goal.
+_SLACK = 1.12
 # Where components hold the truncation error above tol, aim this far above their limit.
 _NEAR_LIMIT = 1.1
 _RATIOS = (1e-16, 1 - 1e-9)
@@ -71,13 +71,13 @@ class Bandwidth:
             return request.with_sigma(request.sigma_range[1])
         return request.with_sigma(math.exp(steepness / _exponent(request)))
 
-    def miss(self, truncation_error: float) -> float:
+    def miss(self, truncation_error: float, slack: float = _SLACK) -> float:
         """Return about how far the steepness is too high; 0 if it will do."""
         ratio = math.log(np.clip(truncation_error, *_RATIOS))
         if self.request.kernel is not None or self.goal >= 1:
             return 0.0
         goal = math.log(self.goal)
-        return 0.0 if abs(ratio - goal) <= _NEAR_GOAL else math.log(ratio / goal)
+        return 0.0 if abs(ratio - goal) <= math.log(slack) else math.log(ratio / goal)
 
     def propose(self, trials: Sequence[Trial]) -> float:
         """Return the next steepness by the secant rule; the last, to stop there."""

@@ -37,10 +37,8 @@ _USUAL_ROUNDS, _USUAL_ERROR = 4, 0.01
 # Each entry of the diagonal is then off by about 9%.
 _N_PROBES = 256
 
-# The first rounds' eigenvalues are too low to steer by, by up to a half.
-_BLIND_ROUNDS = 2
-# A step of steepness may change an eigenvalue's logarithm by this many times as much.
-_SENSITIVITY = 1.5
+# How much too low the truncation error usually is at first.
+_SHORTFALL = 1.1
 # How far the steepness may move before the diagonal, and the block, are made anew.
 _DIAGONAL_REACH, _BLOCK_REACH = 0.3, 1.0
 
@@ -124,7 +122,7 @@ class Cosine:
         """Make rounds until sigma has settled and the test is met."""
         job, block, state = self.job, signals, self.start
         if job.request.kernel is not None:
-            state = self._move(state, state.steepness, is_final=True)
+            state = self._move(state, state.steepness)
         floor = ERROR_FLOOR[job.request.dtype]
         powers = Powers(np.eye(job.settings.width(self.rank)))
         while True:
@@ -143,8 +141,9 @@ class Cosine:
                 noise <= _MAX_SERIES_SHARE * state.level
                 or self._series(state).degree <= series.degree
             )
-            is_settled = is_enough or powers.n_products >= _BLIND_ROUNDS
-            outcome = self._steer(state, series, form, is_settled)
+            outcome: State | Restart = state
+            if is_enough or powers.n_products:  # the first round is too blind to steer
+                outcome = self._steer(state, series, form)
             if isinstance(outcome, Restart):
                 return outcome
             if (is_enough and outcome is state) or powers.n_products >= MAX_ROUNDS:
@@ -155,7 +154,7 @@ class Cosine:
                     ratios = outcome.diagonal.scale / np.where(scale > 0, scale, 1)
                     block = block.scale_rows(ratios)
                     step = abs(outcome.steepness - state.steepness)
-                    powers = powers.before_change(state.level, _SENSITIVITY * step)
+                    powers = powers.before_change(state.level, step)
             state = outcome
 
     def _series(self, state: State) -> ChebyshevSeries:
@@ -170,16 +169,17 @@ class Cosine:
         return series
 
     def _steer(
-        self, state: State, series: ChebyshevSeries, form: Nystrom, is_settled: bool
+        self, state: State, series: ChebyshevSeries, form: Nystrom
     ) -> State | Restart:
         """Return the state itself if its C is the right one, or else what to change."""
         rank, error = settle_rank(self.job, form.weights)
         width, trials, steepness = len(form.weights), state.trials, state.steepness
         if width - rank < max((width - self.rank) // 2, 1):
             return replace(self.lessons, least_rank=_RANK_GROWTH * rank)
-        miss = self.bandwidth.miss(error)
-        if not is_settled:  # the error can only turn out higher
-            miss = min(miss, 0)
+        if state.measured_at is None:  # C changes anyway, so aim exactly
+            miss = self.bandwidth.miss(error * _SHORTFALL, slack=1)
+        else:
+            miss = self.bandwidth.miss(error)
         if miss:
             slope = guess_slope(state.growth, form.weights, rank)
             trials = (*trials, Trial(steepness, miss, slope))
@@ -187,35 +187,28 @@ class Cosine:
         if abs(steepness - self.start.steepness) > _BLOCK_REACH:
             return replace(self.lessons, trials=trials)
         tolerated = state.series_tol * _MAX_SERIES_SHARE / _SERIES_SHARE
-        if (
-            is_settled
-            and self.precision == FLOAT32
-            and not is_single_accurate(self.operator, series, tolerated)
+        if self.precision == FLOAT32 and not is_single_accurate(
+            self.operator, series, tolerated
         ):
             trials = (*trials, Trial(steepness, 0.0))
             return replace(self.lessons, needs_double=True, trials=trials)
-        if steepness == state.steepness and (
-            state.measured_at is not None or not is_settled
-        ):
+        if steepness == state.steepness and state.measured_at is not None:
             return state
-        # The misses of early rounds would mislead the later search.
-        state = replace(state, trials=trials) if is_settled else state
-        moved = self._move(state, steepness, is_settled)
+        moved = self._move(replace(state, trials=trials), steepness)
         if steepness != state.steepness and moved.rough.smallest < SMALLEST_ENTRY:
             return replace(self.lessons, trials=(*trials, Trial(steepness, math.inf)))
         return moved
 
-    def _move(self, state: State, steepness: float, is_final: bool) -> State:
-        """Return the state at another steepness, with an accurate diagonal if final."""
+    def _move(self, state: State, steepness: float) -> State:
+        """Return the state at another steepness, with an accurate diagonal."""
         kernel, rough = self.bandwidth.kernel(steepness), state.rough
         at = state.measured_at
         with self.job.progress.stage("estimating the diagonal"):
             if steepness != state.steepness:
                 rough = self.probes.glance(kernel, self.operator, like=rough)
-            diagonal = rough
             if at is not None and abs(steepness - at) <= _DIAGONAL_REACH:
                 diagonal = state.diagonal.moved(state.rough, rough)
-            elif is_final:
+            else:
                 diagonal = self.probes.measure(kernel, self.operator, rough, _N_PROBES)
                 at = steepness
         return replace(

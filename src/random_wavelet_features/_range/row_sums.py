@@ -24,8 +24,6 @@ _GROWTHS = (0.5, 2.0)
 _ROUGH_MISS = 0.2
 # A first rank stays well short of those that are solved densely.
 _FIRST_RANK_SHARE = 1 / 8
-# Even where the eigenvalues by the cut are equal, the first one grows.
-_LEAST_DECAY = 0.7
 
 
 class Guess(NamedTuple):
@@ -84,7 +82,8 @@ def guess_slope(growth: float, weights: Array, rank: int) -> float:
     earlier = 2 * rank // 3
     chosen = np.maximum(weights[[0, earlier, rank]], np.finfo(FLOAT64).tiny)
     first, before, last = np.log(chosen)
-    decay = max((before - last) / math.log((rank + 1) / (earlier + 1)), _LEAST_DECAY)
+    # Even where the eigenvalues by the cut are equal, the first one grows.
+    decay = max((before - last) / math.log((rank + 1) / (earlier + 1)), 1)
     return float(max(growth, _GROWTHS[0]) * decay / max(first - last, 0.1))
 
 
