@@ -135,8 +135,9 @@ class Cosine:
             # Gaussian signals have a squared length of about N, and later ones of 1.
             length = 1 if powers.n_products else job.laplacian.n_nodes
             form = Nystrom.of(gram, cross, length, min(noise, state.level))
-            error = max(settle_rank(job, form.weights)[1], floor)
-            state = replace(state, level=error * form.weights[0])
+            rank = min(settle_rank(job, form.weights)[0], len(form.weights) - 1)
+            level = max(form.weights[rank], floor * form.weights[0])
+            state = replace(state, level=float(level))
             is_enough = powers.is_enough(form, max(state.level, noise)) and (
                 noise <= _MAX_SERIES_SHARE * state.level
                 or self._series(state).degree <= series.degree
