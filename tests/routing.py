@@ -1,14 +1,16 @@
 """Sends small graphs down the routes that only large ones would take by their cost."""
 
 import logging
+import math
 from contextlib import contextmanager
 from unittest import mock
 
 from random_wavelet_features._filtering.costs import Costs
 
 _PRICES = {
-    "polynomial": {"factor_within": lambda *_: None},
-    "factored": {"products": lambda *_: 1e6},
+    "polynomial": {"factor_within": lambda *_: None, "coarsening": lambda *_: math.inf},
+    "factored": {"products": lambda *_: 1e6, "coarsening": lambda *_: math.inf},
+    "coarse": {"coarsening": lambda *_: 0.0},
 }
 
 

@@ -73,15 +73,45 @@ class LocalBlock:
         panels[-1, :, self._width - (len(panels) - 1) * panels.shape[2] :] = 0
         return self
 
-    def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
+    @property
+    def panels(self) -> Array:
+        """The signals, of shape (n_panels, N, lanes), in the operator's order."""
+        return self._panels
 
-        def filter_panel(panel: Array) -> None:
-            result = self.operator.apply(polynomial, panel)
-            if result is not panel:
+    def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
+        return self.edit(
+            lambda index, panel: self.operator.apply(polynomial, panel), progress
+        )
+
+    def edit(self, function: Callable[[int, Array], Array], progress: Progress) -> Self:
+        """Replace each panel by ``function(index, panel)``, which may overwrite it."""
+
+        def edit_panel(index: int) -> None:
+            panel = self._panels[index]
+            if (result := function(index, panel)) is not panel:
                 panel[...] = result
 
-        map_tasks(filter_panel, self._panels, self._n_threads, progress.advance)
+        map_tasks(edit_panel, range(self.n_panels), self._n_threads, progress.advance)
         return self
+
+    def inner(self, panel: Array) -> Array:
+        """Return ``Y.T @ panel``."""
+        lanes = panel.shape[1]
+        total = np.zeros((self.n_panels, lanes, lanes))
+        for span in slices(len(panel), 2 * _BLAS_ROWS):
+            total += self._panels[:, span].transpose(0, 2, 1) @ panel[span]
+        return total.reshape(-1, lanes)[: self._width]
+
+    def accumulate(self, right: Array, panel: Array) -> Array:
+        """Add ``Y @ right`` to a panel, and return that."""
+        n_panels, n_nodes, lanes = self._panels.shape
+        factors = np.zeros((n_panels, lanes, lanes), panel.dtype)
+        factors.reshape(-1, lanes)[: self._width] = right
+        for span in slices(n_nodes, 2 * _BLAS_ROWS):
+            rows = panel[span]
+            for own, factor in zip(self._panels[:, span], factors, strict=True):
+                rows += own @ factor
+        return panel
 
     def filter_between(
         self, polynomial: Polynomial, scale: Array, progress: Progress

@@ -2,7 +2,8 @@
 
 Counting eigenvalues by polynomials of the Laplacian starts at a low degree. Each time
 before the degree is raised, the counts so far predict what the *polynomial* route would
-still cost. If a factorisation is known to cost less, it takes the *factored* route.
+still cost. If starting from a coarse graph should cost less, it takes the *coarse*
+route; failing that, if a factorisation is known to cost less, the *factored* one.
 """
 
 import logging
@@ -10,15 +11,18 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
 from .._filtering.costs import Costs
 from .._filtering.panels import panel_width
 from .._filtering.polynomials import MAX_DEGREE
 from .._filtering.resolvent import FactorisationError
 from .._range.adaptive import Adaptive
+from .._range.coarse import Coarse, is_promising
 from .._range.cosine import Cosine
 from .._range.job import Finder, Job, Restart, Settings, Subspace
 from .._range.paper import Paper
+from .._spectrum.coarse import CoarseSurvey, count_on_coarse_graph
 from .._spectrum.factored import count_by_solves
 from .._spectrum.survey import (
     N_PROBES,
@@ -47,6 +51,7 @@ _NO_FACTOR = "no factorisation is known to be cheaper"
 _DEGREE_BY_ANGLE = 10
 # Solves with each panel, to count or to filter, whatever the graph.
 _SOLVES = 7
+_PROBE_PANELS = N_PROBES // panel_width(FLOAT32)
 
 
 def check_memory(
@@ -75,6 +80,8 @@ def locate_cutoff(job: Job, lessons: Restart = _FIRST_ATTEMPT) -> Finder:
         survey = _survey(job, lessons)
         rank = max(request.expected_rank(survey), lessons.least_rank)
         if not is_dense_cheaper(laplacian.n_nodes, settings.width(rank)):
+            if isinstance(survey, CoarseSurvey):
+                return Coarse.plan(job, survey, rank, lessons)
             return Adaptive.plan(job, survey, rank, lessons)
     _announce("dense", _SMALL)
     return Exact(job, solve_densely)
@@ -117,14 +124,26 @@ def _survey(job: Job, lessons: Restart) -> Survey:
         job.backend.n_threads,
         request.is_flat,
     )
-    reason = _NO_FACTOR
+    reason, is_free = _NO_FACTOR, settings.method != "paper" and not settings.degree
+    may_coarsen = is_free and isinstance(job.backend, LocalBackend)
+    if lessons.coarse_failure:
+        may_coarsen, reason = False, f"{lessons.coarse_failure}, and {reason}"
     for survey in surveys(job.operator, question, trust_lanczos=lessons.trust_lanczos):
         guess = survey if survey.is_final else survey.extrapolate()
         seconds, n_panels = _polynomial_cost(guess, question, costs)
-        if settings.degree or settings.method == "paper":
+        if may_coarsen and costs.coarsening(n_panels) < seconds:
+            may_coarsen = False
+            if is_promising(job, guess, question.count(guess)) and (
+                coarse := count_on_coarse_graph(survey, question)
+            ):
+                size = coarse.last.operator.n_nodes
+                _announce("coarse", f"a graph of {size:,} nodes has like eigenvectors")
+                return coarse
+        if not is_free:
             # These degrees are the Laplacian's, for as long as that can be counted.
             is_stiff = not survey.is_final and survey.density.degree >= STIFF_DEGREE
             seconds = costs.products(MAX_DEGREE) if is_stiff else 0.0
+        n_panels += _PROBE_PANELS
         if elimination := costs.factor_within(seconds, _SOLVES, n_panels):
             job.operator.release()
             try:
@@ -147,16 +166,16 @@ def _survey(job: Job, lessons: Restart) -> Survey:
 def _polynomial_cost(
     guess: Survey, question: Question, costs: Costs
 ) -> tuple[float, int]:
-    """Return the seconds left on that route, and the panels of signals and probes."""
+    """Return the seconds left on that route, and the panels of signals."""
     count, lower = question.count(guess), guess.operator.lower
     share = (guess.density.eigenvalue(count) - lower) / (guess.upper - lower)
     angle = max(2 * math.asin(math.sqrt(share)), RESOLVED / MAX_DEGREE)
-    signals, probes = (math.ceil(n / panel_width(FLOAT32)) for n in (count, N_PROBES))
+    signals = math.ceil(count / panel_width(FLOAT32))
     seconds = costs.products(_DEGREE_BY_ANGLE / angle, signals)
     if not guess.is_final:  # each product gives two moments
         degree = max(RESOLVED / angle - guess.density.degree, 0)
-        seconds += costs.products(degree / 2, probes)
-    return seconds, signals + probes
+        seconds += costs.products(degree / 2, _PROBE_PANELS)
+    return seconds, signals
 
 
 def _announce(route: str, reason: str) -> None:

@@ -18,6 +18,11 @@ _SOLVE_ENTRY, _SOLVE_ROW = 6e-9, 4e-8
 # Ordering, factoring and laying out. Below the fixed part, nothing is worth saving.
 _FACTOR = Prices(entry=1e-7, multiplication=7e-10, step=1e-8)
 _FACTOR_ROW, _FACTOR_FIXED = 1.3e-6, 0.05
+# A coarse start: seconds, then products' worth to coarsen and test, and for each panel.
+_COARSE_FIXED, _COARSE_SETUP, _COARSE_PRODUCTS = 0.05, 130, 35
+# With fewer neighbours a graph is largely chains and trees, as roads are. Merging them
+# distorts the eigenvectors, and their factor is small.
+_MESH_NEIGHBORS = 3.4
 # How much slower SciPy's products are, and Python's search for an order.
 _SCIPY_SLOWER, _PYTHON_SLOWER = 8, 100
 # Panels are shared among threads, but a factorisation has one. Assume so many.
@@ -64,6 +69,15 @@ class Costs:
         each = _PRODUCT_ENTRY * laplacian.adjacency.nnz
         each += _PRODUCT_ROW * laplacian.n_nodes + _CALL
         return count * _rounds(n_panels) * self._slower * each
+
+    def coarsening(self, n_panels: int) -> float:
+        """Return the time of a coarse start; infinite if the graph is unsuited."""
+        laplacian = self.operator.laplacian
+        is_meshed = laplacian.adjacency.nnz >= _MESH_NEIGHBORS * laplacian.n_nodes
+        if laplacian.regularization or not (is_meshed and self.is_spatial):
+            return math.inf
+        fixed = _COARSE_FIXED + self.products(_COARSE_SETUP)
+        return fixed + self.products(_COARSE_PRODUCTS, n_panels)
 
     def factoring(self, n_solves: float, n_panels: int = 1) -> float:
         """Return the time to factor and solve; until an order is found, the least."""

@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._graph.laplacian import Laplacian
 from .._support import jit
@@ -175,12 +176,22 @@ class Operator(ABC):
             result[span] = self.rows_and_products(panel[None], span)[1]
         return result
 
+    def add_product(self, matrix: Any, panel: Array, result: Array) -> None:
+        """Add a matrix, given as the three arrays of CSR, times a panel to another."""
+        self._step.add_product(matrix, panel, result)
+
     def layout(self, dtype: DType) -> Layout:
         """Return ``L / unit`` in this operator's order."""
         with self._lock:
             if dtype not in self._layouts:
                 self._layouts[dtype] = self._lay_out(dtype)
             return self._layouts[dtype]
+
+    def matrix(self, dtype: DType) -> tuple[Any, Array]:
+        """Return the layout as a SciPy matrix of the edges, and the diagonal."""
+        indptr, indices, values, diagonal, _ = self.layout(dtype)
+        parts = values, indices[: len(values)], indptr
+        return sparse.csr_array(parts, shape=(self.n_nodes,) * 2), diagonal
 
     def release(self) -> None:
         """Free the matrices, which are rebuilt if they are needed again."""
@@ -252,6 +263,11 @@ class LaplacianOperator(Operator):
             if len(steps[batch]) % 2:
                 current, previous = previous, current
         return current, previous
+
+    def times(self, panel: Array, shift: float = 0.0) -> Array:
+        """Return the operator, less ``shift``, times a panel."""
+        result = new_panel(self.n_nodes, panel.dtype)
+        return self.advance(np.array([[1.0, -shift, 0, 0]]), panel, result)[0]
 
     def _steps_per_call(self, layout: Layout) -> int:
         n_entries = len(layout.indices) + self.n_nodes

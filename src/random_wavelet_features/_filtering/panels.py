@@ -13,6 +13,7 @@ from .._support.types import Array, DType
 CACHE_LINE = 64
 # The signals, and two iterates of the recurrence.
 PANELS_PER_THREAD = 3
+_SUMMED_ROWS = 2048
 # The eight signs that each byte stands for.
 _SIGNS = 1.0 - 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
 
@@ -55,6 +56,13 @@ def sign_panel(order: Array, dtype: DType, seed: int, first: int) -> Array:
         column[:] = np.frombuffer(stream.bytes(len(order)), np.uint8)[order]
     _SIGNS.astype(dtype).take(codes.ravel(), 0, panel.reshape(-1, 8), mode="clip")
     return panel
+
+
+def symmetric_inner(left: Array, right: Array) -> Array:
+    """Return the symmetric part of ``left.T @ right``, with long sums in float64."""
+    parts = (left[span].T @ right[span] for span in slices(len(left), _SUMMED_ROWS))
+    total = sum(parts, np.zeros((left.shape[1],) * 2))
+    return (total + total.T) / 2
 
 
 def slices(length: int, step: int) -> list[slice]:

@@ -137,11 +137,10 @@ class ResolventOperator(Operator):
             return panel - self.factor().solve(panel.astype(FLOAT64))
 
     def _factor(self) -> Any:
-        indptr, indices, values, diagonal, _ = self.layout(FLOAT64)
-        scale, shape = self.unit / self.shift.size, (self.n_nodes,) * 2
-        parts = scale * values, indices[: len(values)], indptr
+        edges, diagonal = self.matrix(FLOAT64)
+        scale = self.unit / self.shift.size
         diagonal = scale * (diagonal - self.laplacian.lower / self.unit) + 1
-        matrix = sparse.csr_array(parts, shape=shape) + sparse.diags_array(diagonal)
+        matrix = scale * edges + sparse.diags_array(diagonal)
         counts = self.elimination
         is_long = counts.multiplications > _LONG_COLUMN * counts.entries
         try:

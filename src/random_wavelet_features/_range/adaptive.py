@@ -13,9 +13,15 @@ from .._spectrum.survey import Survey
 from .._support.types import FLOAT32, FLOAT64, Array, DType
 from .convergence import Model, Verdict
 from .job import Job, Restart, Subspace
-from .orthogonalize import MAX_ORTHOGONAL_CONDITION, Basis, orthonormalize
+from .orthogonalize import (
+    MAX_CONDITION,
+    MAX_ORTHOGONAL_CONDITION,
+    Basis,
+    orthonormalize,
+)
 from .planning import next_filter
-from .precision import ERROR_FLOOR, is_single_enough, rounding_error
+from .precision import ERROR_FLOOR
+from .sizing import build_model, choose_precision, conclude, object_to
 
 MAX_PASSES = 60
 
@@ -27,13 +33,9 @@ _FIRST_GROWTH = {FLOAT32: 2e4, FLOAT64: 1e10}
 # this much rounding in the wanted vectors, within these multiples of the first growth.
 _ROUNDING_GOAL = {FLOAT32: 1e-4, FLOAT64: 1e-7}
 _GROWTH_RANGE = (1e-3, 1e3)
-# The square of this, times float64's rounding, still leaves four digits.
-_MAX_CONDITION = 1e6
 # After a second pass the counts are kept at least as sharp as the filter. Otherwise a
 # repeated eigenvalue at the cut looks like a band that is yet to be filtered out.
 _SHARPNESS = 2
-# An automatic rank that outgrows the block starts again this much larger, at least.
-_RANK_GROWTH = 1.4
 
 
 @dataclass(frozen=True)
@@ -70,14 +72,8 @@ class Adaptive:
     @classmethod
     def plan(cls, job: Job, survey: Survey, rank: int, lessons: Restart) -> Self:
         """Choose the width and the precision of the block."""
-        width, operator = job.settings.width(rank), survey.operator
-        model = _model(job, survey, survey.lowest(width))
-        single = not lessons.needs_double and is_single_enough(
-            job.request, survey, model
-        )
-        work = FLOAT32 if single else FLOAT64
-        dtype = job.request.dtype
-        job.backend.require_memory(operator.n_nodes, width, work, rank, dtype)
+        model = build_model(job, survey, survey.lowest(job.settings.width(rank)))
+        work = choose_precision(job, survey, model, rank, lessons)
         return cls(job, State(survey, model, _FIRST_GROWTH[work]), rank, work, lessons)
 
     def draw(self) -> Block:
@@ -112,7 +108,7 @@ class Adaptive:
             block = block.filter(chosen.polynomial(), job.progress)
         with job.progress.stage("orthogonalising"):
             limit = (
-                MAX_ORTHOGONAL_CONDITION if fixed and fixed[1] > 1 else _MAX_CONDITION
+                MAX_ORTHOGONAL_CONDITION if fixed and fixed[1] > 1 else MAX_CONDITION
             )
             try:
                 basis = orthonormalize(block, limit, ritz=True)
@@ -127,24 +123,11 @@ class Adaptive:
             np.clip(points, operator.lower, survey.upper, out=points)
             points[: len(survey.known_lowest())] = operator.lower
             basis = replace(basis, values=points)
-            model = _model(job, survey, points)
-            return self._objection(survey, model, points) or self._learn(
+            model = build_model(job, survey, points)
+            sized = self.rank, self.precision, self.lessons
+            return object_to(job, survey, model, points, *sized) or self._learn(
                 state, chosen, basis, model
             )
-
-    def _objection(self, survey: Survey, model: Model, points: Array) -> Restart | None:
-        """Return a reason to start again, if the Ritz values give one."""
-        request, width = self.job.request, len(points)
-        rank = request.settle(survey.operator.eigenvalues(points))[1]
-        if width - rank < max((width - self.rank) // 3, 1):  # little oversampling left
-            count = request.expected_rank(survey, points[:1])
-            least_rank = max(math.ceil(_RANK_GROWTH * rank), count)
-            return replace(self.lessons, least_rank=least_rank)
-        if self.precision == FLOAT32 and not is_single_enough(
-            request, survey, model, lenient=True
-        ):
-            return replace(self.lessons, needs_double=True)
-        return None
 
     def _learn(
         self, before: State, chosen: JacobiFilter, basis: Basis, model: Model
@@ -168,7 +151,7 @@ class Adaptive:
         degree = _SHARPNESS * state.degree
         if verdict.excess > 1 and before.filters and degree > 2 * survey.density.degree:
             survey = survey.recount(degree, job.settings.seed, job.backend.n_threads)
-            model = _model(job, survey, points)
+            model = build_model(job, survey, points)
             verdict = model.measure(model.log_gain(filters), *evidence)
         state = replace(state, survey=survey, verdict=verdict)
         if verdict.excess <= 1 and not job.settings.degree:
@@ -179,7 +162,9 @@ class Adaptive:
         tested = model.eigenvalues[: len(verdict.bias)]
         lowest[: len(tested)] = survey.operator.points(tested - verdict.bias)
         lowest = np.maximum.accumulate(lowest)
-        model = _model(job, survey, np.clip(survey.lowest(len(points)), lowest, points))
+        model = build_model(
+            job, survey, np.clip(survey.lowest(len(points)), lowest, points)
+        )
         # If the model thinks better of the basis than the test, aim lower by as much.
         predicted = model.predict(model.log_gain(filters)).excess
         goal = _PLANNING_GOAL * min(predicted / max(verdict.excess, 1), 1)
@@ -192,8 +177,6 @@ class Adaptive:
     def _conclude(self, state: State, basis: Basis, verdict: Verdict) -> Subspace:
         """Describe the result, and why it falls short if it does."""
         job, operator, fixed = self.job, state.survey.operator, self.job.settings.degree
-        eigenvalues = operator.eigenvalues(basis.values)
-        kernel, rank = job.request.settle(eigenvalues)
         kernel_degree, kernel_filter, problems = fixed[1] if fixed else 1, None, []
         if verdict.kernel_excess > 1:
             problems.append(
@@ -205,28 +188,16 @@ class Adaptive:
                 "normalized Laplacian"
             )
         if kernel_degree > 1:
+            kernel = job.request.settle(operator.eigenvalues(basis.values))[0]
             series = root_series(kernel, operator, kernel_degree)
-            optimum = _model(job, state.survey, basis.values).optimum
+            optimum = build_model(job, state.survey, basis.values).optimum
             kernel_filter = series.polynomial()
             if 2 * series.error > 0.1 * optimum + ERROR_FLOOR[job.request.dtype]:
                 problems.append(
                     f"a polynomial of degree {kernel_degree} cannot follow the square "
                     'root of h; raise the second degree, or use degree="auto"'
                 )
-        problems += rounding_error(job.laplacian, kernel, eigenvalues[: rank + 1], rank)
-        spectrum = state.survey.spectrum(basis.values[: rank + 1])
-        found = basis, eigenvalues, kernel, rank, spectrum, problems, not problems
-        degree = state.degree, kernel_degree
-        return Subspace(*found, self.precision, degree, kernel_filter)
-
-
-def _model(job: Job, survey: Survey, points: Array) -> Model:
-    """Settle the kernel and the rank on these points, and return their model."""
-    operator = survey.operator
-    kernel, rank = job.request.settle(operator.eigenvalues(points))
-    # The spare Ritz values are far from converged, and only bound the counts' own.
-    spare, points = slice(rank + 1, None), points.copy()
-    counted = survey.lowest(len(points))[spare]
-    points[spare] = np.clip(counted, points[: rank + 1].max(), points[spare])
-    floor = ERROR_FLOOR[job.request.dtype]
-    return Model(survey, points, min(rank, len(points) - 1), kernel, floor)
+        result = basis, self.precision, (state.degree, kernel_degree), tuple(problems)
+        return replace(
+            conclude(job, state.survey, *result), kernel_filter=kernel_filter
+        )

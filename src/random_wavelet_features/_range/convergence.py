@@ -32,8 +32,8 @@ _MAX_SHORTFALL = 0.1
 _MAX_TRACE_DEFICIT = 0.002
 _MAX_MISSED = 1.06
 # How well h(lambda_K+1) and lambda_K are known: the automatic choices rest on them.
-_MAX_TRUNCATION_BIAS = 0.05
-_MAX_CUTOFF_BIAS = 0.02
+MAX_TRUNCATION_BIAS = 0.05
+MAX_CUTOFF_BIAS = 0.02
 _NEGLIGIBLE_CUTOFF = 1e-4
 
 # Where few directions share the leak, an unlucky draw can hide one far larger than is
@@ -228,11 +228,11 @@ class Model:
             shortfall[:rank].sum() / (_MAX_TRACE_DEFICIT * trace),
             missed,
         )
-        cutoff_slack = _MAX_CUTOFF_BIAS * (values[rank - 1] - self._least)
+        cutoff_slack = MAX_CUTOFF_BIAS * (values[rank - 1] - self._least)
         cutoff_slack += self._negligible
         excess = max(
             kernel_excess,
-            likely_shortfall[rank] / (_MAX_TRUNCATION_BIAS * optimum + floor),
+            likely_shortfall[rank] / (MAX_TRUNCATION_BIAS * optimum + floor),
             bias[rank - 1] / cutoff_slack,
         )
         return Verdict(float(kernel_excess), float(excess), bias)

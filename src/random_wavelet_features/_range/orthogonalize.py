@@ -18,6 +18,8 @@ from .._support.types import Array, DType
 
 # One more Cholesky step on such a block is as orthogonal as Householder QR.
 MAX_ORTHOGONAL_CONDITION = 1e2
+# The square of this, times float64's rounding, still leaves four digits.
+MAX_CONDITION = 1e6
 
 _EPS = np.finfo(np.float64).eps
 # Twelve steps span 72 orders of magnitude, more than any filter here opens up.

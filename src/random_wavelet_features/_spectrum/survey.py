@@ -134,7 +134,7 @@ def surveys(
 
     upper = operator.upper
     if trust_lanczos:
-        upper = _estimate_upper(operator, question.seed)
+        upper = estimate_upper(operator, question.seed)
     single = upper - operator.lower > _SINGLE_SPAN * upper
     moments = start(upper, FLOAT32 if single else FLOAT64)
     degree, limit = _GLANCE_DEGREE, STIFF_DEGREE
@@ -175,17 +175,16 @@ def _has_settled(moments: Moments, density: SpectralDensity, count: int) -> bool
     return bool(abs(point - coarse) <= point - nearby)
 
 
-def _estimate_upper(operator: LaplacianOperator, seed: int) -> float:
+def estimate_upper(operator: LaplacianOperator, seed: int) -> float:
     """Return a likely bound on the largest point, at most the guaranteed one."""
-    laplacian = operator.laplacian
-    unit = operator.upper / laplacian.upper
-    vector = np.random.default_rng(seed).standard_normal(laplacian.n_nodes)
+    edges, diagonal = operator.matrix(FLOAT64)
+    vector = np.random.default_rng(seed).standard_normal(len(diagonal))[operator.order]
     vector /= np.linalg.norm(vector)
     previous = np.zeros_like(vector)
     alphas: list[float] = []
     betas: list[float] = []
     for _ in range(_LANCZOS_STEPS):
-        product = unit * laplacian.multiply(vector) - previous
+        product = edges @ vector + diagonal * vector - previous
         alphas.append(float(vector @ product))
         product -= alphas[-1] * vector
         tridiagonal = np.diag(alphas) + np.diag(betas, -1)

@@ -1,0 +1,100 @@
+"""Ever coarser copies of a Laplacian, and rough solves that go down and up them.
+
+A few products remove the rough part of a solution's error. The rest is smooth, so it is
+found on the next level, where products are cheaper and reach further.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._support.types import Array, DType
+from .operator import LaplacianOperator
+from .panels import new_panel
+from .polynomials import JacobiFilter
+
+# Products before and after each visit to the next level.
+SMOOTHING = 3
+# The Jacobi polynomial that damps best what a coarser level cannot represent.
+_SMOOTHER_ALPHA = 0.5
+# On the last level, one with lower ripples. Its degree is this over the square root of
+# the least eigenvalue to be solved for, as a share of the largest.
+_LAST_ALPHA, _LAST_DEGREE = 1.5, 1.75
+
+
+@dataclass(frozen=True)
+class Level:
+    """An operator, whose points end by ``upper``, and the levels below it."""
+
+    operator: LaplacianOperator
+    upper: float
+    carry: Any = None  # takes a panel of the next level to one of this
+    coarser: "Level | None" = None
+    _transfers: dict[DType, Any] = field(default_factory=dict)
+
+    @property
+    def coarsest(self) -> "Level":
+        """The last level."""
+        return self if self.coarser is None else self.coarser.coarsest
+
+    @property
+    def depth(self) -> int:
+        """The number of levels below this one."""
+        return 0 if self.coarser is None else 1 + self.coarser.depth
+
+    def lift(self, panel: Array) -> Array:
+        """Return a panel of the last level on this one, smoothed on the way."""
+        if self.coarser is None:
+            return panel
+        lifted = new_panel(self.operator.n_nodes, panel.dtype)
+        up = self._transfer(panel.dtype)[0]
+        self.operator.add_product(up, self.coarser.lift(panel), lifted)
+        smoother = JacobiFilter(0, self.upper, SMOOTHING, alpha=_SMOOTHER_ALPHA)
+        return self.operator.apply(smoother.polynomial(), lifted)
+
+    def solve(self, right: Array, least: float, guess: Array | None = None) -> Array:
+        """Return about ``right`` divided by the operator, overwriting ``guess``.
+
+        That holds for eigenvalues from ``least`` up. Lower ones count as about half it.
+        """
+        operator, dtype = self.operator, right.dtype
+        if self.coarser is None:
+            share = least / operator.unit / self.upper
+            steps = self._steps(math.ceil(_LAST_DEGREE / math.sqrt(share)), _LAST_ALPHA)
+        else:
+            steps = self._steps(SMOOTHING, _SMOOTHER_ALPHA)
+        spare = new_panel(operator.n_nodes, dtype)
+        if guess is None:  # from zeros, the first step needs no product
+            guess = new_panel(operator.n_nodes, dtype)
+            np.multiply(right, float(steps[0, 3]), out=guess)
+            guess, spare = operator.advance(steps[1:], guess, spare, right)
+        else:
+            guess, spare = operator.advance(steps, guess, spare, right)
+        if self.coarser is None:
+            return guess
+
+        coarse = self.coarser.operator
+        scale = operator.unit / coarse.unit
+        operator.advance(np.array([[-scale, 0, 0, scale]]), guess, spare, right)
+        up, down = self._transfer(dtype)
+        residual = new_panel(coarse.n_nodes, dtype)
+        operator.add_product(down, spare, residual)
+        operator.add_product(up, self.coarser.solve(residual, least), guess)
+        return operator.advance(steps, guess, spare, right)[0]
+
+    def _steps(self, degree: int, alpha: float) -> Array:
+        """Return the steps that multiply a solution's error by a Jacobi polynomial."""
+        steps = JacobiFilter(0, self.upper, degree, alpha=alpha).polynomial().steps
+        steps[:, 3] = -steps[:, 0]
+        return steps
+
+    def _transfer(self, dtype: DType) -> Any:
+        """Return ``carry`` and its transpose, as the arrays of CSR."""
+        if dtype not in self._transfers:
+            up = self.carry.astype(dtype)
+            both = up, sparse.csr_array(up.T)
+            self._transfers[dtype] = [(m.indptr, m.indices, m.data) for m in both]
+        return self._transfers[dtype]

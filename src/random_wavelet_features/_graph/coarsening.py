@@ -1,0 +1,107 @@
+"""A smaller Laplacian with nearly the same smooth eigenvectors.
+
+Strongly tied neighbours are merged into groups. A coarse signal is carried up by giving
+each group's value to its nodes, and smoothing once to take the steps out. This is the
+smoothed aggregation of algebraic multigrid.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._support import jit
+from .._support.types import Array
+from .laplacian import Laplacian, row_sums
+
+# An edge merges nothing if its square is under this share of the product of its ends'
+# heaviest edges. So a group that hangs by light edges keeps coarse nodes of its own.
+_STRONG = 0.03
+# The step, times the largest eigenvalue, that leaves the least energy.
+_DAMPING = 4 / 3
+# On surfaces and solids a node touches fewer groups than this, on average.
+_MAX_GROUPS_TOUCHED = 9
+# Groups must hold this many nodes on average, or the coarse levels cost too much.
+_MIN_GROUP = 3
+
+
+class CoarseLaplacian(Laplacian):
+    """A positive semi-definite matrix, whose edges may be negative."""
+
+    def __init__(self, matrix: Any, fine: Laplacian) -> None:
+        self.normalized, self.regularization = False, 0.0
+        self.n_nodes, self.diagonal = matrix.shape[0], matrix.diagonal()
+        self.adjacency = sparse.csr_array(sparse.diags_array(self.diagonal) - matrix)
+        self.scale = np.ones(self.n_nodes)
+        self.lower, self.upper = 0.0, float(row_sums(abs(matrix)).max())
+        self._n_null = len(fine.null_components)
+
+    @cached_property
+    def null_components(self) -> Array:
+        """As many as the fine graph has."""
+        return np.arange(self._n_null)
+
+
+def coarsen(
+    edges: Any, diagonal: Array, null: Array, upper: float, *, compiled: bool
+) -> tuple[Any, Any, Array] | None:
+    """Coarsen the Laplacian ``edges + diagonal``, or return None if that is no gain.
+
+    ``null`` is a vector that it sends to zero, and ``upper`` its largest eigenvalue.
+    Return the matrix ``P`` that carries signals up, ``P.T L P``, and its null vector.
+    """
+    n_nodes = len(null)
+    merge: Any = jit.on_demand(_merge) if compiled else _merge
+    groups = merge(edges.indptr, edges.indices, edges.data, null)
+    coarse_null = np.sqrt(np.bincount(groups, null**2))
+    if _MIN_GROUP * len(coarse_null) > n_nodes:
+        return None
+    shares = null / np.where(null > 0, coarse_null[groups], 1)
+    parts = shares, groups, np.arange(n_nodes + 1, dtype=groups.dtype)
+    steps = sparse.csr_array(parts, shape=(n_nodes, len(coarse_null)))
+    matrix = edges + sparse.diags_array(diagonal, format="csr")
+    carry = steps - (_DAMPING / upper) * (matrix @ steps)
+    if carry.nnz > _MAX_GROUPS_TOUCHED * n_nodes:
+        return None
+    coarse = sparse.csr_array(carry.T) @ (matrix @ carry)
+    return carry, (coarse + coarse.T) / 2, coarse_null
+
+
+def _merge(indptr: Array, indices: Array, values: Array, null: Array) -> Array:
+    """Return the group of each node. Where ``null`` is 0, the group does not matter."""
+    n_nodes = len(null)
+    heaviest = np.zeros(n_nodes)
+    for node in range(n_nodes):
+        for at in range(indptr[node], indptr[node + 1]):
+            if indices[at] != node:
+                heaviest[node] = max(heaviest[node], -values[at])
+    bar = np.sqrt(np.sqrt(_STRONG) * heaviest)
+
+    # A node whose strong neighbours are all free founds a group with them.
+    founded, n_groups = np.full(n_nodes, -1, np.int32), 0
+    for node in range(n_nodes):
+        is_free = founded[node] < 0 and null[node] > 0
+        for at in range(indptr[node], indptr[node + 1]):
+            if not is_free:
+                break
+            other = indices[at]
+            is_free = founded[other] < 0 or -values[at] <= bar[node] * bar[other]
+        if is_free:
+            founded[node] = n_groups
+            for at in range(indptr[node], indptr[node + 1]):
+                if -values[at] > bar[node] * bar[indices[at]]:
+                    founded[indices[at]] = n_groups
+            n_groups += 1
+
+    # Each of the others has a strong neighbour in a group, and follows the strongest.
+    groups = np.maximum(founded, 0)
+    for node in range(n_nodes):
+        if founded[node] >= 0:
+            continue
+        best = 0.0
+        for at in range(indptr[node], indptr[node + 1]):
+            other = indices[at]
+            if founded[other] >= 0 and -values[at] > max(best, bar[node] * bar[other]):
+                best, groups[node] = -values[at], founded[other]
+    return groups

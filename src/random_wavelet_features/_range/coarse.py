@@ -1,0 +1,171 @@
+"""The coarse start: eigenvectors of a coarse graph, carried up and relaxed.
+
+Relaxing a vector ``u`` replaces it by a multigrid solution of ``L x = theta u``. Its
+cost, unlike a range filter's, does not grow as the wanted eigenvalues shrink. Whatever
+it cannot show to be accurate is left to another route.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from .._blocks.local import LocalBlock
+from .._filtering.multigrid import SMOOTHING
+from .._filtering.panels import panel_width, symmetric_inner
+from .._filtering.polynomials import JacobiFilter
+from .._spectrum.coarse import CoarseSurvey
+from .._spectrum.survey import Survey
+from .._support.progress import Progress
+from .._support.threads import map_tasks
+from .._support.types import FLOAT32, Array, DType
+from .convergence import Model
+from .job import Job, Restart, Subspace
+from .orthogonalize import MAX_CONDITION, Basis, orthonormalize
+from .residuals import RitzPairs, Tolerances
+from .sizing import build_model, choose_precision, conclude, object_to
+
+# Relaxing gains a few digits quickly, and further ones slowly. A guess at the spectrum
+# must promise this optimum, and the Ritz values a part of it.
+_MIN_OPTIMUM, _LENIENCE = 5e-4, 0.1
+_MAX_PASSES = 5
+# A pass divides the excess by this at best.
+_BEST_GAIN = 30
+# With more panels than this, a second solve costs less than a likely second pass.
+_FEW_PANELS = 2
+# The coarse graph is filtered with more signals, so that all those kept are accurate,
+# and to this growth by Chebyshev's rate, of which the Jacobi filter reaches 2e4.
+_SPARE_SHARE, _GROWTH = 0.1, 4e5
+# The tests need the last Ritz value to lie clear of the cut.
+_MIN_GAP = 1.03
+
+
+def is_promising(job: Job, guess: Survey, width: int) -> bool:
+    """Tell whether the accuracy that is asked for is within reach of relaxing."""
+    return build_model(job, guess, guess.lowest(width)).optimum >= _MIN_OPTIMUM
+
+
+@dataclass(frozen=True)
+class Coarse:
+    """One attempt, with a block sized for ``rank``. It lives in this process."""
+
+    job: Job
+    survey: CoarseSurvey
+    rank: int
+    precision: DType
+    lessons: Restart
+
+    @classmethod
+    def plan(cls, job: Job, survey: CoarseSurvey, rank: int, lessons: Restart) -> Self:
+        """Choose the precision of the block."""
+        model = build_model(job, survey, survey.lowest(job.settings.width(rank)))
+        work = choose_precision(job, survey, model, rank, lessons)
+        return cls(job, survey, rank, work, lessons)
+
+    def draw(self) -> LocalBlock:
+        """Return smooth signals on the coarsest graph."""
+        job, last, lanes = self.job, self.survey.last, panel_width(FLOAT32)
+        width = job.settings.width(self.rank)
+        width += lanes * math.ceil(_SPARE_SHARE * width / lanes)
+        cut = min(float(last.density.eigenvalue(width)), last.upper / 2)
+        cut = max(cut, last.reach / 4)  # repeated eigenvalues may put it at 0
+        rate = 2 * math.asinh(math.sqrt(cut / (last.upper - cut)))
+        low_pass = JacobiFilter(cut, last.upper, math.ceil(math.log(_GROWTH) / rate))
+        block = LocalBlock(last.operator, width, self.precision, job.backend.n_threads)
+        return block.draw(job.settings.seed).filter(low_pass.polynomial(), Progress())
+
+    def find(self, signals: LocalBlock) -> Subspace | Restart:
+        """Carry their Ritz vectors up, and relax those until the tests are met."""
+        try:
+            return self._iterate(signals)
+        except (FloatingPointError, linalg.LinAlgError):  # a bound was too low
+            return self._give_up("relaxing diverged")
+
+    def _iterate(self, signals: LocalBlock) -> Subspace | Restart:
+        job, survey, stage = self.job, self.survey, self.job.progress.stage
+        width, n_threads = job.settings.width(self.rank), job.backend.n_threads
+        with stage("orthogonalising"):
+            basis = orthonormalize(signals, MAX_CONDITION, ritz=True)
+            signals.multiply(basis.rotation)
+        last = signals.operator.unit * basis.values[width - 1] / survey.operator.unit
+        block = LocalBlock(survey.operator, width, self.precision, n_threads)
+        n_first = 1 if block.n_panels <= _FEW_PANELS else 2
+        step = partial(self._start, signals, n_first, last)
+        for n_passes in range(_MAX_PASSES):
+            with stage("filtering signals", block.n_panels):
+                block.edit(step, job.progress)
+            with stage("orthogonalising"):
+                basis = orthonormalize(block, MAX_CONDITION, ritz=True)
+            points = np.clip(basis.values, survey.operator.lower, survey.upper)
+            points[: len(survey.known_lowest())] = survey.operator.lower
+            basis = replace(basis, values=points)
+            model = build_model(job, survey, points)
+            with stage("testing the basis"):
+                excess = self._test(block, basis, model, is_first=not n_passes)
+            if isinstance(excess, Restart):
+                return excess
+            if excess <= 1:
+                degree = SMOOTHING + (n_first + n_passes) * (2 * SMOOTHING + 2)
+                return conclude(job, survey, basis, self.precision, (degree, 1))
+            if not excess < _BEST_GAIN ** (_MAX_PASSES - 1 - n_passes):
+                break
+            step = partial(self._relax, points[-1])
+            with stage("orthogonalising"):
+                block.multiply(basis.rotation)
+        return self._give_up("relaxing was too slow")
+
+    def _start(
+        self, signals: LocalBlock, count: int, last: float, index: int, panel: Array
+    ) -> Array:
+        panel[...] = self.survey.levels.lift(signals.panels[index])
+        for _ in range(count):
+            panel[...] = self._relax(last, index, panel)
+        return panel
+
+    def _relax(self, last: float, index: int, panel: Array) -> Array:
+        """Relax a panel, with its own Rayleigh quotients. ``last`` ends the block."""
+        levels = self.survey.levels
+        with np.errstate(over="raise", invalid="raise"):
+            right = levels.operator.times(panel)
+            gram, projection = (symmetric_inner(panel, x) for x in (panel, right))
+            quotients = np.linalg.solve(gram, projection).astype(panel.dtype)
+            np.matmul(panel, quotients, out=right)
+            return levels.solve(right, levels.operator.unit * last, panel)
+
+    def _test(
+        self, block: LocalBlock, basis: Basis, model: Model, *, is_first: bool
+    ) -> float | Restart:
+        """Return the excess, or a reason to start again."""
+        job, survey, points = self.job, self.survey, basis.values
+        sized = self.rank, self.precision, self.lessons
+        if restart := object_to(job, survey, model, points, *sized):
+            return restart
+        if model.optimum < _LENIENCE * _MIN_OPTIMUM:
+            return self._give_up("the kernel is too steep to relax")
+        if not points[-1] > _MIN_GAP * points[model.rank] > 0:
+            return self._give_up("an eigenvalue is repeated past the cut")
+        pairs = RitzPairs(
+            block, basis.rotation, points, survey.levels, job.settings.seed
+        )
+        tolerances = Tolerances.of(model, survey.operator.unit * points[-1])
+        tests = [
+            lambda: not is_first or pairs.is_complete(model.rank),
+            lambda: pairs.error_excess(tolerances),
+            lambda: pairs.bias_excess(tolerances),
+        ]
+        is_complete, *excesses = map_tasks(_run, tests, job.backend.n_threads)
+        if not is_complete:
+            return self._give_up("the coarse graph may have lost an eigenvector")
+        return max(excesses)
+
+    def _give_up(self, reason: str) -> Restart:
+        return replace(self.lessons, coarse_failure=reason)
+
+
+def _run(test: Callable[[], float]) -> float:
+    with np.errstate(over="raise", invalid="raise"):
+        return test()

@@ -1,0 +1,152 @@
+"""How far Ritz pairs are from the best rank K, whatever block they came from.
+
+A Ritz vector's error is about its residual ``r = L u - theta u`` divided by L, and its
+Ritz value is too high by about ``r`` times that. One multigrid solve on a few random
+mixtures of the residuals measures either for all the vectors at once.
+
+Residuals say nothing of an eigenvector that is missing. So random signals are kept
+outside the block and relaxed towards ``L g = theta g``, with ``theta`` at the cut. That
+shrinks all that lies above the cut, and cannot shrink what lies below.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import linalg
+
+from .._blocks.local import LocalBlock
+from .._filtering.multigrid import Level
+from .._filtering.panels import new_panel, sign_panel, symmetric_inner
+from .._filtering.polynomials import JacobiFilter
+from .._support.types import Array
+from .convergence import MAX_CUTOFF_BIAS, MAX_TRUNCATION_BIAS, Model
+
+# The promise is error <= 1.1 optimum, and trace share >= 0.99. The error is about
+# optimum + coupling^2 / (optimum - shortfall).
+_MAX_COUPLING = 0.22
+_MAX_SHORTFALL = 0.4
+_MAX_TRACE_DEFICIT = 0.005
+# A multigrid solve gives at least about this share of the true solution.
+_SOLVED_SHARE = 0.7
+# The grid on which h is searched for its steepest fall.
+_LEAST_BIAS, _CELLS = 1e-7, 200
+
+# Random signals are nearly all rough, and a plain filter removes that part soonest.
+_GUARD_DEGREE = 24
+# Solves before the first look, and in all. Each divides what is left by about so much.
+_FIRST_SOLVES, _MAX_SOLVES, _SHRINK = 2, 16, 3.5
+# The signals are tested this far from the cut towards the last Ritz value.
+_GUARD_REACH = 0.3
+# How far an eigenvector at the cut would have to stand out from what is left.
+_GUARD_CONTRAST = 3.0
+
+
+class Tolerances(NamedTuple):
+    """What a kernel allows each of the first K + 1 Ritz pairs, as 1 over the limit."""
+
+    error: Array  # of the vector
+    bias: Array  # of the value
+    deficit: float  # the share of the trace's limit that one value's limit uses up
+
+    @classmethod
+    def of(cls, model: Model, last: float) -> Self:
+        """Read them from h, given that all errors lie above the eigenvalue ``last``."""
+        values, optimum = model.eigenvalues[: model.rank + 1], model.optimum
+        heights = model.h(values)
+        # Dividing by L, and not by L - theta, understates an error near the cut.
+        beyond = np.geomspace(last, max(model.eigenvalues[-1], last), _CELLS)
+        drops = heights[:, None] - model.h(beyond)
+        couplings = (drops * beyond / (beyond - values[:, None])).max(axis=1)
+
+        limits = np.full(len(values), _MAX_SHORTFALL * optimum)
+        limits[-1] = MAX_TRUNCATION_BIAS * optimum
+        biases = values[-1] * np.geomspace(_LEAST_BIAS, 1, _CELLS)
+        rises = model.h(values[:, None] - biases) - heights[:, None]
+        allowed = np.where(rises > limits[:, None], biases, values[-1]).min(axis=1)
+        allowed[-2] = min(allowed[-2], MAX_CUTOFF_BIAS * values[-1])
+        stretch = (1 + last / (last - values)) / 2
+        deficit = limits[0] / heights[:-1].sum() / _MAX_TRACE_DEFICIT
+        return cls(couplings / (_MAX_COUPLING * optimum), stretch / allowed, deficit)
+
+
+@dataclass(frozen=True)
+class RitzPairs:
+    """The vectors ``block @ rotation``, whose values are the operator's ``points``.
+
+    An excess is at most 1 when its part of the promise is met.
+    """
+
+    block: LocalBlock
+    rotation: Array
+    points: Array
+    levels: Level
+    seed: int
+
+    def error_excess(self, tolerances: Tolerances) -> float:
+        """Test the vectors."""
+        errors = self._solve_residuals(tolerances.error / _SOLVED_SHARE)[1]
+        return _largest(symmetric_inner(errors, errors), len(tolerances.error))
+
+    def bias_excess(self, tolerances: Tolerances) -> float:
+        """Test the values, singly and in their sum."""
+        weights = tolerances.bias * self.levels.operator.unit / _SOLVED_SHARE
+        energies = symmetric_inner(*self._solve_residuals(np.sqrt(weights)))
+        deficit = float(np.trace(energies)) * tolerances.deficit
+        return max(_largest(energies, len(weights)), deficit)
+
+    def is_complete(self, rank: int) -> bool:
+        """Tell whether it can be shown that nothing below the cut is missing."""
+        operator, cut = self.levels.operator, float(self.points[rank])
+        margin = _GUARD_REACH * float(self.points[-1] - cut)
+        smoother = JacobiFilter(cut, self.levels.upper, _GUARD_DEGREE).polynomial()
+        signals = sign_panel(operator.order, self.block.panels.dtype, self.seed, 0)
+        signals = self._deflate(operator.apply(smoother, signals))
+        right = new_panel(operator.n_nodes, signals.dtype)
+        n_solves, n_left = _FIRST_SOLVES, _MAX_SOLVES
+        while n_solves <= n_left:
+            for _ in range(n_solves):
+                np.multiply(signals, cut, out=right)
+                signals = self._solve(right, signals)
+            n_left, signals = n_left - n_solves, self._deflate(signals)
+            form = symmetric_inner(signals, operator.times(signals, cut + margin))
+            energies = linalg.eigvalsh(form)
+            if not energies[0] > 0:
+                return False
+            lack = _GUARD_CONTRAST / (margin / energies).sum()
+            if lack <= 1:
+                return True
+            n_solves = min(math.ceil(math.log(lack, _SHRINK)), _MAX_SOLVES // 4)
+        return False
+
+    def _solve(self, right: Array, guess: Array | None = None) -> Array:
+        least = self.levels.operator.unit * float(self.points[-1])
+        return self.levels.solve(right, least, guess)
+
+    def _deflate(self, panel: Array) -> Array:
+        coefficients = self.rotation @ (self.rotation.T @ self.block.inner(panel))
+        return self.block.accumulate(-coefficients, panel)
+
+    def _solve_residuals(self, weights: Array) -> tuple[Array, Array]:
+        """Return a panel of mixtures of the weighted residuals, and it divided by L."""
+        block, count = self.block, len(weights)
+        _, n_nodes, lanes = block.panels.shape
+        size = max(count, lanes)
+        draws = np.random.default_rng(self.seed).standard_normal((size, lanes))
+        mixture = np.linalg.qr(draws)[0][:count] * math.sqrt(size / lanes)
+        vectors = self.rotation[:, :count] * weights
+        residuals = self.levels.operator.times(
+            block.accumulate(vectors @ mixture, new_panel(n_nodes, block.panels.dtype))
+        )
+        block.accumulate(-(vectors * self.points[:count]) @ mixture, residuals)
+        return residuals, self._solve(residuals)
+
+
+def _largest(sketch: Array, count: int) -> float:
+    """Estimate the norm of a matrix of order ``count`` from its sketch.
+
+    The many small eigenvalues raise all those of the sketch alike.
+    """
+    values = linalg.eigvalsh(sketch)
+    return float(max(values[-1] - values[0], values.sum() / count))

@@ -1,0 +1,70 @@
+"""Coarse copies of a graph, on which its lowest eigenvalues are cheap to count."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._filtering.multigrid import Level
+from .._filtering.operator import LaplacianOperator
+from .._graph.coarsening import CoarseLaplacian, coarsen
+from .._support.types import FLOAT64, Array
+from .density import SpectralDensity
+from .survey import Question, Survey, estimate_upper, surveys
+
+# A level represents about one eigenvector for this many of its nodes.
+_NODES_PER_VECTOR = 16
+# Carried signals are rougher than the eigenvectors, so each level raises the
+# eigenvalues by about this factor.
+_STIFFENING = 1.2
+# A level with fewer nodes than this for each signal is solved as cheaply as coarsened.
+_ENOUGH_PER_VECTOR = 150
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoarseSurvey(Survey):
+    """A survey whose low counts are those of the ``last`` of some ``levels``."""
+
+    levels: Level
+    last: Survey
+
+
+def count_on_coarse_graph(rough: Survey, question: Question) -> CoarseSurvey | None:
+    """Place a cut that is too low for the ``rough`` survey, if the graph coarsens."""
+    operator, laplacian = rough.operator, rough.operator.laplacian
+    assert isinstance(operator, LaplacianOperator)
+    null = np.sqrt(laplacian.degrees) if laplacian.normalized else laplacian.scale
+    count = question.count(rough.extrapolate())
+    top = Level(operator, rough.upper)
+    levels = _descend(top, null[operator.order], count, question.seed)
+    if levels.coarser is None:
+        return None
+    coarsest = levels.coarsest.operator
+    *_, last = surveys(coarsest, question)
+    most = 2 * coarsest.n_nodes / _NODES_PER_VECTOR
+    if question.count(last) > most:
+        return None
+    is_low = last.density.counts <= 2 * most
+    low = operator.points(coarsest.eigenvalues(last.density.grid[is_low]))
+    low /= _STIFFENING**levels.depth
+    is_high = rough.density.grid >= min(max(rough.reach, low[-1]), rough.upper)
+    grid = np.append(np.minimum(low, rough.upper), rough.density.grid[is_high])
+    counts = np.append(last.density.counts[is_low], rough.density.counts[is_high])
+    density = SpectralDensity(grid, np.maximum.accumulate(counts), rough.density.degree)
+    return CoarseSurvey(operator, rough.upper, density, levels=levels, last=last)
+
+
+def _descend(level: Level, null: Array, count: int, seed: int) -> Level:
+    """Return the level with as many below it as still represent ``count`` vectors."""
+    operator = level.operator
+    if operator.n_nodes < _ENOUGH_PER_VECTOR * count:
+        return level
+    parts = *operator.matrix(FLOAT64), null, level.upper
+    found = coarsen(*parts, compiled=operator.is_compiled)
+    if found is None or len(found[2]) < _NODES_PER_VECTOR * count:
+        return level
+    carry, matrix, null = found
+    laplacian = CoarseLaplacian(operator.unit * matrix, operator.laplacian)
+    # Groups are numbered along the fine order, so theirs is banded too.
+    coarse = LaplacianOperator(laplacian, np.arange(len(null), dtype=np.int32))
+    coarser = _descend(Level(coarse, estimate_upper(coarse, seed)), null, count, seed)
+    return replace(level, carry=carry, coarser=coarser)
