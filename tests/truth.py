@@ -4,6 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import eigsh
 
 import families
 
@@ -48,6 +50,27 @@ class Truth:
         optimum = self.optimum(h, features.shape[1])
         assert self.error(h, features) <= 1.1 * optimum + floor
         assert 0.99 <= self.trace_share(h, features) <= 1.01
+
+
+class LowTruth(Truth):
+    """The lowest eigenpairs of a large graph, by ARPACK. h must vanish beyond them."""
+
+    def __init__(self, adjacency, count, laplacian="normalized"):
+        matrix = csgraph.laplacian(adjacency, normed=laplacian == "normalized")
+        matrix += sparse.diags_array(
+            (adjacency.sum(axis=1) == 0) * float(laplacian == "normalized")
+        )
+        start = np.random.default_rng(0).standard_normal(matrix.shape[0])
+        values, vectors = eigsh(matrix.tocsc(), count, sigma=-1e-4, v0=start)
+        order = np.argsort(values)
+        self.values, self.vectors = np.maximum(values[order], 0), vectors[:, order]
+
+    def error(self, h, features):
+        weights = h(self.values)
+        both = np.hstack([self.vectors * np.sqrt(weights), features])
+        factor = np.linalg.qr(both, mode="r")
+        signs = np.repeat([1, -1], [len(weights), features.shape[1]])
+        return np.abs(linalg.eigvalsh(factor * signs @ factor.T)).max() / weights[0]
 
 
 @lru_cache(maxsize=4)

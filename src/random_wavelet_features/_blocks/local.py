@@ -50,8 +50,14 @@ class LocalBlock:
     """A `Block` stored as panels; the last is padded with zero columns."""
 
     def __init__(
-        self, operator: Operator, width: int, dtype: DType, n_threads: int
+        self,
+        operator: Operator,
+        width: int,
+        dtype: DType,
+        n_threads: int,
+        gram_dtype: DType = FLOAT64,
     ) -> None:
+        self._gram_dtype = gram_dtype
         self.operator, self._width, self._n_threads = operator, width, n_threads
         lanes = panel_width(dtype)
         self.n_panels = -(-width // lanes)
@@ -151,7 +157,10 @@ class LocalBlock:
     def gram_and_projection(self) -> tuple[Array, Array]:
 
         def add(span: slice, totals: Array) -> None:
-            rows, products = self.operator.rows_and_products(self._panels, span)
+            rows, products = (
+                part.astype(self._gram_dtype, copy=False)
+                for part in self.operator.rows_and_products(self._panels, span)
+            )
             totals[0] += rows.T @ rows
             totals[1] += rows.T @ products
 

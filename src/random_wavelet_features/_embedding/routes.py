@@ -51,6 +51,8 @@ _NO_FACTOR = "no factorisation is known to be cheaper"
 _DEGREE_BY_ANGLE = 10
 # Solves with each panel, to count or to filter, whatever the graph.
 _SOLVES = 7
+# From so many nodes, Gaussian probes are a large part of a fit on the faster routes.
+_SLOW_DRAW = 50_000
 _PROBE_PANELS = N_PROBES // panel_width(FLOAT32)
 
 
@@ -125,6 +127,8 @@ def _survey(job: Job, lessons: Restart) -> Survey:
         request.is_flat,
     )
     reason, is_free = _NO_FACTOR, settings.method != "paper" and not settings.degree
+    if is_free and job.laplacian.n_nodes >= _SLOW_DRAW and costs.is_spatial:
+        question = replace(question, probes="signs")
     may_coarsen = is_free and isinstance(job.backend, LocalBackend)
     if lessons.coarse_failure:
         may_coarsen, reason = False, f"{lessons.coarse_failure}, and {reason}"

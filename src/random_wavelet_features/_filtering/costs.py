@@ -74,7 +74,7 @@ class Costs:
         """Return the time of a coarse start; infinite if the graph is unsuited."""
         laplacian = self.operator.laplacian
         is_meshed = laplacian.adjacency.nnz >= _MESH_NEIGHBORS * laplacian.n_nodes
-        if laplacian.regularization or not (is_meshed and self.is_spatial):
+        if not (is_meshed and self.is_spatial):
             return math.inf
         fixed = _COARSE_FIXED + self.products(_COARSE_SETUP)
         return fixed + self.products(_COARSE_PRODUCTS, n_panels)

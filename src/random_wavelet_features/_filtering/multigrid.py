@@ -23,6 +23,9 @@ _SMOOTHER_ALPHA = 0.5
 # On the last level, one with lower ripples. Its degree is this over the square root of
 # the least eigenvalue to be solved for, as a share of the largest.
 _LAST_ALPHA, _LAST_DEGREE = 1.5, 1.75
+# A coarse level is too stiff, so its correction is enlarged: by this over all the
+# levels, which must stay under 2 for the signals that they represent exactly.
+_BOOST = 1.7
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,11 @@ class Level:
 
         That holds for eigenvalues from ``least`` up. Lower ones count as about half it.
         """
+        return self._cycle(right, least, guess, _BOOST ** (1 / max(self.depth, 2)))
+
+    def _cycle(
+        self, right: Array, least: float, guess: Array | None, boost: float
+    ) -> Array:
         operator, dtype = self.operator, right.dtype
         if self.coarser is None:
             share = least / operator.unit / self.upper
@@ -77,12 +85,13 @@ class Level:
             return guess
 
         coarse = self.coarser.operator
-        scale = operator.unit / coarse.unit
+        scale = boost * operator.unit / coarse.unit
         operator.advance(np.array([[-scale, 0, 0, scale]]), guess, spare, right)
         up, down = self._transfer(dtype)
         residual = new_panel(coarse.n_nodes, dtype)
         operator.add_product(down, spare, residual)
-        operator.add_product(up, self.coarser.solve(residual, least), guess)
+        correction = self.coarser._cycle(residual, least, None, boost)
+        operator.add_product(up, correction, guess)
         return operator.advance(steps, guess, spare, right)[0]
 
     def _steps(self, degree: int, alpha: float) -> Array:

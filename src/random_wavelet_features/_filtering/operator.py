@@ -201,6 +201,9 @@ class Operator(ABC):
         return dtype
 
     def _lay_out(self, dtype: DType) -> Layout:
+        if (wide := self._layouts.pop(FLOAT64, None)) is not None:
+            values, diagonal = wide.values.astype(dtype), wide.diagonal.astype(dtype)
+            return wide._replace(values=values, diagonal=diagonal)
         laplacian, adjacency = self.laplacian, self.laplacian.adjacency
         indptr = np.zeros(self.n_nodes + 1, dtype=adjacency.indptr.dtype)
         np.cumsum(np.diff(adjacency.indptr)[self.order], out=indptr[1:])

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from .._support import jit
-from .._support.types import Array
+from .._support.threads import map_tasks
+from .._support.types import FLOAT64, Array
 from .laplacian import Laplacian, row_sums
 
 # An edge merges nothing if its square is under this share of the product of its ends'
@@ -24,6 +25,8 @@ _DAMPING = 4 / 3
 _MAX_GROUPS_TOUCHED = 9
 # Groups must hold this many nodes on average, or the coarse levels cost too much.
 _MIN_GROUP = 3
+# Bands of rows for the threads. Fixed, so that sums do not depend on n_jobs.
+_N_BANDS = 4
 
 
 class CoarseLaplacian(Laplacian):
@@ -44,7 +47,13 @@ class CoarseLaplacian(Laplacian):
 
 
 def coarsen(
-    edges: Any, diagonal: Array, null: Array, upper: float, *, compiled: bool
+    edges: Any,
+    diagonal: Array,
+    null: Array,
+    upper: float,
+    n_threads: int,
+    *,
+    compiled: bool,
 ) -> tuple[Any, Any, Array] | None:
     """Coarsen the Laplacian ``edges + diagonal``, or return None if that is no gain.
 
@@ -57,15 +66,26 @@ def coarsen(
     coarse_null = np.sqrt(np.bincount(groups, null**2))
     if _MIN_GROUP * len(coarse_null) > n_nodes:
         return None
-    shares = null / np.where(null > 0, coarse_null[groups], 1)
+    shares = (null / np.where(null > 0, coarse_null[groups], 1)).astype(edges.dtype)
     parts = shares, groups, np.arange(n_nodes + 1, dtype=groups.dtype)
     steps = sparse.csr_array(parts, shape=(n_nodes, len(coarse_null)))
-    matrix = edges + sparse.diags_array(diagonal, format="csr")
-    carry = steps - (_DAMPING / upper) * (matrix @ steps)
+    ends = np.linspace(0, n_nodes, _N_BANDS + 1).astype(int)
+
+    def smooth(band: int) -> tuple[Any, Any]:
+        start, stop = ends[band : band + 2]
+        shape = (stop - start, n_nodes)
+        own = sparse.diags_array(diagonal[start:stop], offsets=start, shape=shape)
+        rows = edges[start:stop] + own.tocsr()
+        return rows, steps[start:stop] - (rows @ steps) * (_DAMPING / upper)
+
+    bands = map_tasks(smooth, range(_N_BANDS), n_threads)
+    carry = sparse.vstack([carried for _, carried in bands], format="csr")
     if carry.nnz > _MAX_GROUPS_TOUCHED * n_nodes:
         return None
-    coarse = sparse.csr_array(carry.T) @ (matrix @ carry)
-    return carry, (coarse + coarse.T) / 2, coarse_null
+    coarse: Any = sum(
+        map_tasks(lambda band: band[1].T.tocsr() @ (band[0] @ carry), bands, n_threads)
+    )
+    return carry, (coarse + coarse.T).astype(FLOAT64) / 2, coarse_null
 
 
 def _merge(indptr: Array, indices: Array, values: Array, null: Array) -> Array:

@@ -32,20 +32,22 @@ from .sizing import build_model, choose_precision, conclude, object_to
 # Relaxing gains a few digits quickly, and further ones slowly. A guess at the spectrum
 # must promise this optimum, and the Ritz values a part of it.
 _MIN_OPTIMUM, _LENIENCE = 5e-4, 0.1
-_MAX_PASSES = 5
+_MAX_PASSES = 7
 # A pass divides the excess by this at best.
-_BEST_GAIN = 30
-# With more panels than this, a second solve costs less than a likely second pass.
-_FEW_PANELS = 2
+_BEST_GAIN = 15
 # The coarse graph is filtered with more signals, so that all those kept are accurate,
 # and to this growth by Chebyshev's rate, of which the Jacobi filter reaches 2e4.
 _SPARE_SHARE, _GROWTH = 0.1, 4e5
 # The tests need the last Ritz value to lie clear of the cut.
 _MIN_GAP = 1.03
+# Relaxed vectors are nearly orthogonal, so float32 does for their Gram matrix too.
+_MAX_CONDITION = 5
 
 
 def is_promising(job: Job, guess: Survey, width: int) -> bool:
     """Tell whether the accuracy that is asked for is within reach of relaxing."""
+    if job.laplacian.regularization:  # coarsening is built on a null vector
+        return False
     return build_model(job, guess, guess.lowest(width)).optimum >= _MIN_OPTIMUM
 
 
@@ -92,14 +94,14 @@ class Coarse:
             basis = orthonormalize(signals, MAX_CONDITION, ritz=True)
             signals.multiply(basis.rotation)
         last = signals.operator.unit * basis.values[width - 1] / survey.operator.unit
-        block = LocalBlock(survey.operator, width, self.precision, n_threads)
-        n_first = 1 if block.n_panels <= _FEW_PANELS else 2
-        step = partial(self._start, signals, n_first, last)
+        work = self.precision
+        block = LocalBlock(survey.operator, width, work, n_threads, gram_dtype=work)
+        step = partial(self._start, signals, last)
         for n_passes in range(_MAX_PASSES):
             with stage("filtering signals", block.n_panels):
                 block.edit(step, job.progress)
             with stage("orthogonalising"):
-                basis = orthonormalize(block, MAX_CONDITION, ritz=True)
+                basis = orthonormalize(block, _MAX_CONDITION, ritz=True)
             points = np.clip(basis.values, survey.operator.lower, survey.upper)
             points[: len(survey.known_lowest())] = survey.operator.lower
             basis = replace(basis, values=points)
@@ -109,7 +111,7 @@ class Coarse:
             if isinstance(excess, Restart):
                 return excess
             if excess <= 1:
-                degree = SMOOTHING + (n_first + n_passes) * (2 * SMOOTHING + 2)
+                degree = SMOOTHING + (1 + n_passes) * (2 * SMOOTHING + 2)
                 return conclude(job, survey, basis, self.precision, (degree, 1))
             if not excess < _BEST_GAIN ** (_MAX_PASSES - 1 - n_passes):
                 break
@@ -119,12 +121,10 @@ class Coarse:
         return self._give_up("relaxing was too slow")
 
     def _start(
-        self, signals: LocalBlock, count: int, last: float, index: int, panel: Array
+        self, signals: LocalBlock, last: float, index: int, panel: Array
     ) -> Array:
         panel[...] = self.survey.levels.lift(signals.panels[index])
-        for _ in range(count):
-            panel[...] = self._relax(last, index, panel)
-        return panel
+        return self._relax(last, index, panel)
 
     def _relax(self, last: float, index: int, panel: Array) -> Array:
         """Relax a panel, with its own Rayleigh quotients. ``last`` ends the block."""

@@ -23,9 +23,10 @@ from .._filtering.polynomials import JacobiFilter
 from .._support.types import Array
 from .convergence import MAX_CUTOFF_BIAS, MAX_TRUNCATION_BIAS, Model
 
-# The promise is error <= 1.1 optimum, and trace share >= 0.99. The error is about
-# optimum + coupling^2 / (optimum - shortfall).
-_MAX_COUPLING = 0.22
+# The promise is error <= 1.1 optimum, and trace share >= 0.99. In units of the optimum,
+# a vector may be coupled to an eigenvector of weight w by the square root of
+# (1.1 - shortfall) (1.1 - w). These limits keep a factor of three in hand.
+_PROMISE, _MAX_COUPLING = 1.1, 0.48
 _MAX_SHORTFALL = 0.4
 _MAX_TRACE_DEFICIT = 0.005
 # A multigrid solve gives at least about this share of the true solution.
@@ -34,9 +35,9 @@ _SOLVED_SHARE = 0.7
 _LEAST_BIAS, _CELLS = 1e-7, 200
 
 # Random signals are nearly all rough, and a plain filter removes that part soonest.
-_GUARD_DEGREE = 24
+_GUARD_DEGREE = 16
 # Solves before the first look, and in all. Each divides what is left by about so much.
-_FIRST_SOLVES, _MAX_SOLVES, _SHRINK = 2, 16, 3.5
+_FIRST_SOLVES, _MAX_SOLVES, _SHRINK = 2, 16, 5
 # The signals are tested this far from the cut towards the last Ritz value.
 _GUARD_REACH = 0.3
 # How far an eigenvector at the cut would have to stand out from what is left.
@@ -57,7 +58,8 @@ class Tolerances(NamedTuple):
         heights = model.h(values)
         # Dividing by L, and not by L - theta, understates an error near the cut.
         beyond = np.geomspace(last, max(model.eigenvalues[-1], last), _CELLS)
-        drops = heights[:, None] - model.h(beyond)
+        tail = model.h(beyond)
+        drops = (heights[:, None] - tail) / np.sqrt(_PROMISE - tail / optimum)
         couplings = (drops * beyond / (beyond - values[:, None])).max(axis=1)
 
         limits = np.full(len(values), _MAX_SHORTFALL * optimum)

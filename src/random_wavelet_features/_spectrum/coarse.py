@@ -7,7 +7,7 @@ import numpy as np
 from .._filtering.multigrid import Level
 from .._filtering.operator import LaplacianOperator
 from .._graph.coarsening import CoarseLaplacian, coarsen
-from .._support.types import FLOAT64, Array
+from .._support.types import FLOAT32, Array
 from .density import SpectralDensity
 from .survey import Question, Survey, estimate_upper, surveys
 
@@ -35,7 +35,7 @@ def count_on_coarse_graph(rough: Survey, question: Question) -> CoarseSurvey | N
     null = np.sqrt(laplacian.degrees) if laplacian.normalized else laplacian.scale
     count = question.count(rough.extrapolate())
     top = Level(operator, rough.upper)
-    levels = _descend(top, null[operator.order], count, question.seed)
+    levels = _descend(top, null[operator.order], count, question)
     if levels.coarser is None:
         return None
     coarsest = levels.coarsest.operator
@@ -53,12 +53,12 @@ def count_on_coarse_graph(rough: Survey, question: Question) -> CoarseSurvey | N
     return CoarseSurvey(operator, rough.upper, density, levels=levels, last=last)
 
 
-def _descend(level: Level, null: Array, count: int, seed: int) -> Level:
+def _descend(level: Level, null: Array, count: int, question: Question) -> Level:
     """Return the level with as many below it as still represent ``count`` vectors."""
     operator = level.operator
     if operator.n_nodes < _ENOUGH_PER_VECTOR * count:
         return level
-    parts = *operator.matrix(FLOAT64), null, level.upper
+    parts = *operator.matrix(FLOAT32), null, level.upper, question.n_threads
     found = coarsen(*parts, compiled=operator.is_compiled)
     if found is None or len(found[2]) < _NODES_PER_VECTOR * count:
         return level
@@ -66,5 +66,6 @@ def _descend(level: Level, null: Array, count: int, seed: int) -> Level:
     laplacian = CoarseLaplacian(operator.unit * matrix, operator.laplacian)
     # Groups are numbered along the fine order, so theirs is banded too.
     coarse = LaplacianOperator(laplacian, np.arange(len(null), dtype=np.int32))
-    coarser = _descend(Level(coarse, estimate_upper(coarse, seed)), null, count, seed)
+    below = Level(coarse, estimate_upper(coarse, question.seed))
+    coarser = _descend(below, null, count, question)
     return replace(level, carry=carry, coarser=coarser)

@@ -6,14 +6,20 @@ The mean of ``g.T @ p(L) @ g`` over probes ``g`` estimates the trace of ``p(L)``
 count at every ``x`` at once, and the paper's dichotomy is a search in that table.
 """
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
 from .._filtering.operator import Operator
-from .._filtering.panels import gaussian_panel, new_panel, panel_width, slices
+from .._filtering.panels import (
+    gaussian_panel,
+    new_panel,
+    panel_width,
+    sign_panel,
+    slices,
+)
 from .._filtering.polynomials import chebyshev_points, chebyshev_steps, jackson_factors
 from .._support import storage
 from .._support.threads import map_tasks
@@ -25,6 +31,10 @@ _MIN_CELLS = 1024
 # Moments cannot exceed the zeroth unless an eigenvalue lies outside the interval.
 _MAX_MOMENT = 1.5
 _ONE_MINUS = np.array([[-1.0, -1.0, 0.0, 0.0]])
+
+# Signs have the least variance. Drawn as such they cost a tenth; those of Gaussians
+# keep the seeded results of every version the same.
+ProbeKind = Literal["signs", "gaussian signs", "gaussian"]
 
 
 @storage.public
@@ -123,9 +133,8 @@ def _unwrap(values: Any) -> Any:
 class Moments:
     """Chebyshev moments on ``[operator.lower, upper]``, extended on demand.
 
-    Probes are random signs, which have the least variance, unless ``gaussian``. With
-    ``smooth`` they are first multiplied by ``1 - point``. That is for the resolvent,
-    whose crowd of points by 1 would otherwise blur into every count.
+    With ``smooth`` the probes are first multiplied by ``1 - point``. That is for the
+    resolvent, whose crowd of points by 1 would otherwise blur into every count.
     """
 
     def __init__(
@@ -137,7 +146,7 @@ class Moments:
         seed: int,
         n_threads: int,
         *,
-        gaussian: bool = False,
+        probes: ProbeKind = "gaussian signs",
         smooth: bool = False,
     ) -> None:
         self.operator, self.upper, self.dtype = operator, upper, dtype
@@ -147,9 +156,12 @@ class Moments:
         self._interval = (operator.lower - operator.rounding(dtype), upper + slack)
 
         def draw(columns: slice) -> tuple[Array, Array]:
-            panel = new_panel(operator.n_nodes, dtype)
-            gaussian_panel(panel, seed, (1, columns.start))
-            if not gaussian:
+            if probes == "signs":
+                panel = sign_panel(operator.order, dtype, seed, columns.start)
+            else:
+                panel = new_panel(operator.n_nodes, dtype)
+                gaussian_panel(panel, seed, (1, columns.start))
+            if probes == "gaussian signs":
                 np.copysign(1, panel, out=panel)
             panel[:, columns.stop - columns.start :] = 0
             pair = panel, new_panel(operator.n_nodes, dtype)
@@ -157,7 +169,7 @@ class Moments:
 
         self._pairs = map_tasks(draw, slices(n_probes, panel_width(dtype)), n_threads)
         self._zeroth = float(operator.n_nodes * n_probes)
-        if gaussian or smooth:
+        if probes == "gaussian" or smooth:
             self._zeroth = sum(
                 float(np.einsum("ij,ij", panel, panel, dtype=np.float64))
                 for panel, _ in self._pairs

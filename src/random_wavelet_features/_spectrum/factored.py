@@ -32,8 +32,10 @@ class FactoredSurvey(Survey):
     far: SpectralDensity
 
     def recount(self, degree: int, seed: int, n_threads: int) -> Survey:
-        probes = N_PROBES // 2, seed, n_threads
-        moments = Moments(self.operator, self.upper, FLOAT64, *probes, smooth=True)
+        draws = N_PROBES // 2, seed, n_threads
+        moments = Moments(
+            self.operator, self.upper, FLOAT64, *draws, probes="signs", smooth=True
+        )
         moments.extend(degree)
         return replace(self, density=_join(moments, self.far))
 
@@ -50,8 +52,10 @@ def count_by_solves(
         operator = ResolventOperator(shift, elimination)
         operator.factor()
         dtype = FLOAT32 if operator.is_compiled else FLOAT64
-        probes = N_PROBES, question.seed, question.n_threads
-        moments = Moments(operator, operator.upper, dtype, *probes, smooth=True)
+        draws = N_PROBES, question.seed, question.n_threads
+        moments = Moments(
+            operator, operator.upper, dtype, *draws, probes="signs", smooth=True
+        )
         for degree in _DEGREES:
             moments.extend(degree)
             density = _join(moments, far)

@@ -9,7 +9,7 @@ from .._filtering.operator import LaplacianOperator, Operator
 from .._filtering.polynomials import MAX_DEGREE
 from .._graph.laplacian import Laplacian
 from .._support.types import FLOAT32, FLOAT64, Array, DType
-from .density import Moments, SpectralDensity
+from .density import Moments, ProbeKind, SpectralDensity
 
 # Up to this size a dense eigendecomposition takes milliseconds.
 TINY = 200
@@ -72,8 +72,8 @@ class Survey:
 
     def recount(self, degree: int, seed: int, n_threads: int) -> "Survey":
         """Count again at a higher degree."""
-        probes = N_PROBES // 2, seed, n_threads
-        moments = Moments(self.operator, self.upper, FLOAT64, *probes)
+        draws = N_PROBES // 2, seed, n_threads
+        moments = Moments(self.operator, self.upper, FLOAT64, *draws)
         if not moments.extend(degree):
             return self
         return replace(self, density=moments.density())
@@ -107,6 +107,7 @@ class Question:
     seed: int
     n_threads: int
     is_flat: Callable[[float, float], bool] = lambda lower, upper: False
+    probes: ProbeKind = "gaussian signs"
 
     def count(self, survey: Survey) -> int:
         """Return the number of the eigenvalue."""
@@ -129,8 +130,8 @@ def surveys(
     """Yield ever sharper counts by polynomials of the Laplacian, up to a final one."""
 
     def start(upper: float, dtype: DType) -> Moments:
-        probes = N_PROBES, question.seed, question.n_threads
-        return Moments(operator, upper, dtype, *probes)
+        draws = N_PROBES, question.seed, question.n_threads
+        return Moments(operator, upper, dtype, *draws, probes=question.probes)
 
     upper = operator.upper
     if trust_lanczos:
@@ -210,9 +211,8 @@ def survey_at_degree(
 ) -> Survey:
     """Count eigenvalues with a filter of one degree, on Gaussian probes if any."""
     count, upper = n_gaussian or N_PROBES, operator.upper
-    moments = Moments(
-        operator, upper, FLOAT64, count, seed, n_threads, gaussian=n_gaussian > 0
-    )
+    kind: ProbeKind = "gaussian" if n_gaussian else "gaussian signs"
+    moments = Moments(operator, upper, FLOAT64, count, seed, n_threads, probes=kind)
     moments.extend(degree)
     return Survey(operator, upper, moments.density())
 
