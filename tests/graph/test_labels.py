@@ -70,6 +70,26 @@ def test_labels_with_one_hash_stay_apart():
     assert_array_equal(graph.adjacency.toarray(), MATRIX > 0)
 
 
+def in_pieces(columns):
+    """Return a PyArrow table of several chunks: sliced, empty and whole."""
+    table = pa.table(columns)
+    return pa.concat_tables([table[:3], table[3:3], table[3:]])
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table, in_pieces])
+def test_text_ids_of_any_length_are_numbered_as_in_tuples(frame):
+    ids = [
+        "x" * n + end for n in (0, 6, 7, 8, 15, 300) for end in ("a", "a\0", "é", "ñ")
+    ]
+    ids += [f"user-{n}" for n in range(200)]
+    ends = np.random.default_rng(0).integers(len(ids), size=(40_000, 2))
+    rows = [(None, None), *((ids[i], ids[j]) for i, j in np.sort(ends).tolist())]
+    sources, targets = map(list, zip(*rows, strict=True))
+    graph = Graph.from_edges(frame({"source": sources, "target": targets}))
+    assert graph.nodes.tolist() == sorted(ids)
+    assert not (graph.adjacency != Graph.from_edges(rows).adjacency).nnz
+
+
 def test_joined_tables_with_ids_of_two_types_warn():
     table = pd.DataFrame(columns([1, 2, 3]))
     with pytest.warns(UserWarning, match="1 and '1' differ only by"):

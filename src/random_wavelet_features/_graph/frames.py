@@ -157,39 +157,6 @@ def _times(column: nw.Series[Any]) -> Array:
     return object_array(index.tz_localize("UTC").tz_convert(zone) if zone else index)
 
 
-def factorize_text(first: Column, second: Column) -> tuple[Array, Array] | None:
-    """Return the sorted texts of two columns, and each cell's position, as (n, 2).
-
-    The frame's own library does this without a Python string for each cell. Gaps
-    become empty text. The result is None unless both columns are stored as text.
-    """
-    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return None
-    stored = _storage(first)
-    if first.dtype != nw.String or stored != _storage(second) or not len(first):
-        return None
-    # narwhals calls any Python objects text if the first cells are; pandas compares
-    # Python strings only up to a NUL; and PyArrow cannot sort views.
-    if stored == "python" or "string_view" in stored:
-        return None
-    ends = [first, second]
-    if pandas_index(first.to_native()) is not None:  # its own look-up makes strings
-        ends = [nw.from_native(collect(e.to_arrow()), series_only=True) for e in ends]
-    both = nw.concat([end.alias("id").to_frame() for end in ends])["id"]
-    both = both.fill_null("") if both.null_count() else both
-    texts = both.unique().sort().to_list()
-    codes = both.replace_strict(texts, list(range(len(texts))), return_dtype=nw.Int64)
-    return object_array(texts), codes.to_numpy().reshape(2, -1).T
-
-
-def _storage(column: nw.Series[Any]) -> str:
-    """Name the type in which its own library holds a column."""
-    native = column.to_native()
-    dtype = native.dtype if hasattr(native, "dtype") else native.type
-    is_python = isinstance(dtype, np.dtype) or getattr(dtype, "storage", "") == "python"
-    return "python" if is_python else repr(dtype)
-
-
 def frame_matrix(frame: Any) -> Any:
     """Return a collected frame's cells as an array, sparse if any column is."""
     if pandas_index(frame) is not None:

@@ -21,11 +21,11 @@ from .frames import (
     Column,
     collect,
     column_values,
-    factorize_text,
     is_frame,
     object_array,
     pandas_index,
 )
+from .texts import factorize_text
 
 SIDES = ("source", "target")
 _INT64_MAX = np.iinfo(np.int64).max
