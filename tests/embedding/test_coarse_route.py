@@ -1,6 +1,7 @@
 """The coarse route keeps the promise, or hands the graph to another route."""
 
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from sklearn.neighbors import kneighbors_graph
 
 import families
 from random_wavelet_features import RandomWaveletFeatures
+from random_wavelet_features._embedding import error
 from random_wavelet_features._filtering import operator
 from random_wavelet_features._graph import coarsening
 from random_wavelet_features._range.residuals import RitzPairs
@@ -136,3 +138,17 @@ def test_a_large_surface_takes_it_by_its_cost():
     with watch() as taken:
         RandomWaveletFeatures(8, random_state=0).fit(families.grid(90_000))
     assert taken == ["coarse"]
+
+
+@pytest.mark.parametrize(("noise", "applies_h"), [(0, False), (3e-4, True)])
+def test_the_error_is_measured_whatever_its_size(monkeypatch, noise, applies_h):
+    graph, truth = solved(families.mesh)
+    fitted, _ = fit(graph, 7)
+    features = fitted.embedding_
+    features += noise * np.random.default_rng(0).standard_normal(features.shape)
+    spy = mock.Mock(wraps=error._spectral_norm)
+    monkeypatch.setattr(error, "_spectral_norm", spy)
+    with favor("coarse"):
+        estimate = fitted.estimate_error()
+    assert estimate == pytest.approx(truth.error(fitted.kernel_, features), rel=0.03)
+    assert spy.called == applies_h

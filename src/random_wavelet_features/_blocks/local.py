@@ -108,6 +108,22 @@ class LocalBlock:
             total += self._panels[:, span].transpose(0, 2, 1) @ panel[span]
         return total.reshape(-1, lanes)[: self._width]
 
+    def cross(self, features: Array, factors: Array) -> tuple[Array, Array]:
+        """Return ``Y.T @ Z`` and ``Z.T @ Z`` for features with their rows scaled.
+
+        ``Z`` has at most as many columns as ``Y``.
+        """
+        rank = features.shape[1]
+
+        def add(span: slice, totals: Array) -> None:
+            nodes = self.operator.order[span]
+            rows = (features[nodes] * factors[nodes]).astype(self._gram_dtype)
+            totals[0, :, :rank] += _rows(self._panels, span, rows.dtype).T @ rows
+            totals[1, :rank, :rank] += rows.T @ rows
+
+        cross, gram = self._sum_over_rows(add, 2)
+        return cross[:, :rank], gram[:rank, :rank]
+
     def accumulate(self, right: Array, panel: Array) -> Array:
         """Add ``Y @ right`` to a panel, and return that."""
         n_panels, n_nodes, lanes = self._panels.shape

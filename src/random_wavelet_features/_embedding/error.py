@@ -16,11 +16,12 @@ from .._filtering.polynomials import (
     ChebyshevSeries,
     jackson_factors,
 )
-from .._filtering.series import cheapest_series
+from .._filtering.series import cheapest_series, expand
 from .._graph.laplacian import Laplacian
 from .._range.diagonal import Probes
 from .._support.messages import warn
 from .._support.types import FLOAT64, Array, SpectralFunction
+from .reference_error import measure_against_reference
 from .result import Embedding
 
 # The series of h is held to this share of the error being measured.
@@ -80,6 +81,12 @@ def estimate_error(
 
     share = _SERIES_SHARE * leverage
     tol = max(share * embedding.truncation_error, _FINEST_SERIES)
+    degree = expand(h, costs.operator, lower, tol).degree
+    budget = costs.products(_USUAL_STEPS * degree)
+    if embedding.normalize != "cosine" and (
+        measured := measure_against_reference(embedding, costs, backend, budget)
+    ):
+        return measured
     while True:
         operator, series = _expand(h, costs, lower, tol)
         if first is None:

@@ -11,7 +11,7 @@ from .._filtering.functions import root_series
 from .._filtering.polynomials import MAX_DEGREE, JacobiFilter
 from .._spectrum.survey import Survey
 from .._support.types import FLOAT32, FLOAT64, Array, DType
-from .convergence import Model, Verdict
+from .convergence import Leaks, Model, Verdict
 from .job import Job, Restart, Subspace
 from .orthogonalize import (
     MAX_CONDITION,
@@ -49,6 +49,7 @@ class State:
     filters: tuple[JacobiFilter, ...] = ()
     basis: Basis | None = None
     verdict: Verdict | None = None
+    leaks: Leaks | None = None
     # The basis is the filters times the signals times mixing * exp(log_scale).
     mixing: Array | None = None
     log_scale: float = 0.0
@@ -153,7 +154,8 @@ class Adaptive:
             survey = survey.recount(degree, job.settings.seed, job.backend.n_threads)
             model = build_model(job, survey, points)
             verdict = model.measure(model.log_gain(filters), *evidence)
-        state = replace(state, survey=survey, verdict=verdict)
+        leaks = Leaks(model.without_kernel(), model.log_gain(filters), *evidence)
+        state = replace(state, survey=survey, verdict=verdict, leaks=leaks)
         if verdict.excess <= 1 and not job.settings.degree:
             return state
 
@@ -198,6 +200,5 @@ class Adaptive:
                     'root of h; raise the second degree, or use degree="auto"'
                 )
         result = basis, self.precision, (state.degree, kernel_degree), tuple(problems)
-        return replace(
-            conclude(job, state.survey, *result), kernel_filter=kernel_filter
-        )
+        subspace = conclude(job, state.survey, *result)
+        return replace(subspace, kernel_filter=kernel_filter, evidence=state.leaks)

@@ -26,7 +26,7 @@ from .._support.types import FLOAT32, Array, DType
 from .convergence import Model
 from .job import Job, Restart, Subspace
 from .orthogonalize import MAX_CONDITION, Basis, orthonormalize
-from .residuals import RitzPairs, Tolerances
+from .residuals import Residuals, RitzPairs, Tolerances
 from .sizing import build_model, choose_precision, conclude, object_to
 
 # Relaxing gains a few digits quickly, and further ones slowly. A guess at the spectrum
@@ -60,6 +60,7 @@ class Coarse:
     rank: int
     precision: DType
     lessons: Restart
+    n_solves: int = 1  # before the first test
 
     @classmethod
     def plan(cls, job: Job, survey: CoarseSurvey, rank: int, lessons: Restart) -> Self:
@@ -107,12 +108,14 @@ class Coarse:
             basis = replace(basis, values=points)
             model = build_model(job, survey, points)
             with stage("testing the basis"):
-                excess = self._test(block, basis, model, is_first=not n_passes)
-            if isinstance(excess, Restart):
-                return excess
+                outcome = self._test(block, basis, model, is_first=not n_passes)
+            if isinstance(outcome, Restart):
+                return outcome
+            excess = max(outcome.error_excess, outcome.bias_excess)
             if excess <= 1:
-                degree = SMOOTHING + (1 + n_passes) * (2 * SMOOTHING + 2)
-                return conclude(job, survey, basis, self.precision, (degree, 1))
+                degree = SMOOTHING + (self.n_solves + n_passes) * (2 * SMOOTHING + 2)
+                subspace = conclude(job, survey, basis, work, (degree, 1))
+                return replace(subspace, evidence=outcome)
             if not excess < _BEST_GAIN ** (_MAX_PASSES - 1 - n_passes):
                 break
             step = partial(self._relax, points[-1])
@@ -124,6 +127,8 @@ class Coarse:
         self, signals: LocalBlock, last: float, index: int, panel: Array
     ) -> Array:
         panel[...] = self.survey.levels.lift(signals.panels[index])
+        for _ in range(self.n_solves - 1):
+            panel[...] = self._relax(last, index, panel)
         return self._relax(last, index, panel)
 
     def _relax(self, last: float, index: int, panel: Array) -> Array:
@@ -138,8 +143,8 @@ class Coarse:
 
     def _test(
         self, block: LocalBlock, basis: Basis, model: Model, *, is_first: bool
-    ) -> float | Restart:
-        """Return the excess, or a reason to start again."""
+    ) -> Residuals | Restart:
+        """Return what the residuals show, or a reason to start again."""
         job, survey, points = self.job, self.survey, basis.values
         sized = self.rank, self.precision, self.lessons
         if restart := object_to(job, survey, model, points, *sized):
@@ -151,7 +156,8 @@ class Coarse:
         pairs = RitzPairs(
             block, basis.rotation, points, survey.levels, job.settings.seed
         )
-        tolerances = Tolerances.of(model, survey.operator.unit * points[-1])
+        last = survey.operator.unit * points[-1]
+        tolerances = Tolerances.of(model, last)
         tests = [
             lambda: not is_first or pairs.is_complete(model.rank),
             lambda: pairs.error_excess(tolerances),
@@ -160,7 +166,7 @@ class Coarse:
         is_complete, *excesses = map_tasks(_run, tests, job.backend.n_threads)
         if not is_complete:
             return self._give_up("the coarse graph may have lost an eigenvector")
-        return max(excesses)
+        return Residuals(model.without_kernel(), last, tolerances, *excesses)
 
     def _give_up(self, reason: str) -> Restart:
         return replace(self.lessons, coarse_failure=reason)

@@ -113,6 +113,10 @@ class Model:
         other._weigh(kernel, rank)
         return other
 
+    def without_kernel(self) -> Self:
+        """Return the spectrum alone, which can always be pickled."""
+        return self.with_kernel(np.ones_like, self.rank)
+
     def h(self, eigenvalues: Array) -> Array:
         """Return the kernel, relative to its height at the lowest point."""
         inside = np.clip(eigenvalues, self._least, self._least + self._span)
@@ -236,6 +240,19 @@ class Model:
             bias[rank - 1] / cutoff_slack,
         )
         return Verdict(float(kernel_excess), float(excess), bias)
+
+
+@dataclass(frozen=True)
+class Leaks:
+    """The `Evidence` on a filtered Gaussian block: the arguments of `Model.measure`."""
+
+    model: Model
+    log_gain: Array
+    log_amplitudes: Array
+    rounding: Array
+
+    def excess(self, model: Model) -> float:
+        return model.measure(self.log_gain, self.log_amplitudes, self.rounding).excess
 
 
 def _margin(n_directions: float) -> float:

@@ -1,6 +1,7 @@
 """What one fit works from, and what a range finder gives back."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -14,6 +15,7 @@ from .._spectrum.density import SpectralDensity
 from .._support.progress import Progress
 from .._support.types import FLOAT64, Array, DType, SpectralFunction
 from .bandwidth import Trial
+from .convergence import Model
 from .request import Request
 
 # A width that fills whole panels in either precision.
@@ -51,6 +53,7 @@ class Job:
     settings: Settings
     backend: Backend
     progress: Progress
+    recall: "Callable[[Job], Subspace] | None" = None  # stands in for finding the range
 
     @cached_property
     def operator(self) -> LaplacianOperator:
@@ -83,6 +86,19 @@ class Subspace:
     degree: tuple[int, int] = (0, 0)
     kernel_filter: Polynomial | None = None
     cosine: "UnitDiagonal | None" = None
+    evidence: "Evidence | None" = None  # exact vectors need none
+    drift: float = 0.0  # how far the precision may have moved an eigenvalue
+
+
+class Evidence(Protocol):
+    """What a test measured of a basis. It holds for other kernels too."""
+
+    @property
+    def model(self) -> Model:
+        """The spectrum, with no kernel on it."""
+
+    def excess(self, model: Model) -> float:
+        """Return at most 1 if the basis is accurate for that model's kernel."""
 
 
 @dataclass(frozen=True)

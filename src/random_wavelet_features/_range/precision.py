@@ -36,8 +36,21 @@ def is_single_enough(
         operator.is_compiled and slack * model.optimum >= _MIN_SINGLE_OPTIMUM
     ):
         return False
-    values = model.eigenvalues[: model.rank + 1]
-    step = operator.single_drift * float(operator.eigenvalues(np.array(model.upper)))
+    return is_drift_harmless(request, model, single_drift(survey), lenient=lenient)
+
+
+def single_drift(survey: Survey) -> float:
+    """Return how far float32 passes may move an eigenvalue."""
+    operator = survey.operator
+    return operator.single_drift * float(operator.eigenvalues(np.array(survey.upper)))
+
+
+def is_drift_harmless(
+    request: Request, model: Model, step: float, *, lenient: bool
+) -> bool:
+    """Tell whether eigenvalues that are off by ``step`` give the same kernel."""
+    values, dtype = model.eigenvalues[: model.rank + 1], request.dtype
+    slack = _LENIENCE if lenient else 1.0
     if request.kernel is None and values[-1] - values[0] < _MIN_SINGLE_GAP * step:
         return False
     drift = (model.h(values - step) - model.h(values + step)).max()

@@ -74,6 +74,29 @@ class Tolerances(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Residuals:
+    """The `Evidence` on relaxed vectors: their excesses under some tolerances."""
+
+    model: Model
+    last: float
+    tolerances: Tolerances
+    error_excess: float
+    bias_excess: float
+
+    def excess(self, model: Model) -> float:
+        if not model.optimum > 0:
+            return math.inf
+        new, old, count = (
+            Tolerances.of(model, self.last),
+            self.tolerances,
+            model.rank + 1,
+        )
+        error = (new.error / np.maximum(old.error[:count], 1e-100)).max() ** 2
+        bias = (new.bias / old.bias[:count]).max() * max(new.deficit / old.deficit, 1)
+        return float(max(error * self.error_excess, bias * self.bias_excess))
+
+
+@dataclass(frozen=True)
 class RitzPairs:
     """The vectors ``block @ rotation``, whose values are the operator's ``points``.
 

@@ -10,7 +10,7 @@ from .._support.types import FLOAT32, FLOAT64, Array, DType
 from .convergence import Model
 from .job import Job, Restart, Subspace
 from .orthogonalize import Basis
-from .precision import ERROR_FLOOR, is_single_enough, rounding_error
+from .precision import ERROR_FLOOR, is_single_enough, rounding_error, single_drift
 
 # An automatic rank that outgrows the block starts again this much larger, at least.
 _RANK_GROWTH = 1.4
@@ -75,4 +75,5 @@ def conclude(
     rounding = rounding_error(job.laplacian, kernel, eigenvalues[: rank + 1], rank)
     spectrum, faults = survey.spectrum(basis.values[: rank + 1]), [*problems, *rounding]
     found = basis, eigenvalues, kernel, rank, spectrum, faults, not faults
-    return Subspace(*found, precision, degree)
+    drift = single_drift(survey) if precision == FLOAT32 else 0.0
+    return Subspace(*found, precision, degree, drift=drift)
