@@ -68,6 +68,8 @@ def check_memory(
 def locate_cutoff(job: Job, lessons: Restart = _FIRST_ATTEMPT) -> Finder:
     """Estimate lambda_K, and return the way to the eigenvectors below it."""
     laplacian, request, settings = job.laplacian, job.request, job.settings
+    if job.recall is not None:
+        return Exact(job, job.recall)
     # The paper has no automatic choices, and its counts are too blurred for them.
     if settings.method == "paper":
         is_open = request.kernel is None or request.rank is None

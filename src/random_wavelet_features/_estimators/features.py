@@ -136,7 +136,9 @@ class RandomWaveletFeatures(
         depend on it.
     memory : str, path or joblib.Memory, optional
         Caches the embedding, keyed on the graph and the parameters, not on the labels
-        in ``X``. With ``random_state=None`` the first draw is reused.
+        in ``X``. A fit with another kernel, ``sigma`` or ``normalize`` (but not
+        "cosine") reuses the cached eigenvectors if they are accurate enough for it.
+        With ``random_state=None`` the first draw is reused.
     random_state : int, RandomState or Generator, optional
         Seeds the random signals.
     verbose : bool, default=False
