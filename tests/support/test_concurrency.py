@@ -118,6 +118,38 @@ def test_ctrl_c_ends_a_long_fit_and_keeps_the_last_one(run_python, n_jobs):
     assert printed == "True 2000\n"
 
 
+@posix_only
+@pytest.mark.skipif(thread_count(2) < 2, reason="needs two cores")
+def test_ctrl_c_ends_a_run_of_solves_in_other_threads(run_python):
+    printed = run_python("""
+        import os, signal, threading, time, numpy, families, routing
+        from random_wavelet_features import RandomWaveletFeatures
+        from random_wavelet_features._filtering.resolvent import ResolventOperator
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        advance, finished = ResolventOperator.advance, []
+
+        def interrupted(self, steps, current, previous, *rest):
+            if threading.current_thread() is threading.main_thread():
+                return advance(self, steps, current, previous, *rest)
+            if once.acquire(blocking=False):
+                time.sleep(0.5)  # for the caller to begin its wait
+                os.kill(os.getpid(), signal.SIGINT)
+            advance(self, numpy.zeros((200_000, steps.shape[1])), current, previous)
+            finished.append(True)
+
+        ResolventOperator.advance = interrupted
+        for normalize in (None, "cosine"):
+            once = threading.Lock()
+            estimator = RandomWaveletFeatures(32, normalize=normalize, n_jobs=2)
+            try:
+                with routing.favor("factored"):
+                    estimator.fit(families.make("mesh", 2000))
+            except KeyboardInterrupt:
+                print(finished, hasattr(estimator, "embedding_"))
+    """)
+    assert printed == "[] False\n" * 2
+
+
 def test_a_refit_that_fails_changes_nothing(graph):
     estimator = RandomWaveletFeatures(8).fit(graph)
     before = dict(vars(estimator.set_params(sigma=1000, regularization=1)))

@@ -12,15 +12,20 @@ from random_wavelet_features._support import memory
 REFUSAL = r"needs about [\d,.]+ [MG]B of memory.*Lower n_components"
 
 
-@pytest.mark.parametrize("method", ["adaptive", "paper"])
-def test_a_rank_past_any_machine_is_refused(method):
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"method": "paper"}, {"normalize": "cosine"}, {"affinity": "bipartite"}],
+)
+def test_a_rank_past_any_machine_is_refused(options):
     with pytest.raises(MemoryError, match=REFUSAL):
-        RandomWaveletFeatures(500_000, method=method).fit(families.path(1_000_000))
+        RandomWaveletFeatures(500_000, **options).fit(families.path(1_000_000))
 
 
-def test_an_automatic_rank_past_any_machine_is_refused():
+@pytest.mark.parametrize("normalize", [None, "cosine"])
+def test_an_automatic_rank_past_any_machine_is_refused(normalize):
+    estimator = RandomWaveletFeatures("auto", sigma=0.1, normalize=normalize)
     with pytest.raises(MemoryError, match=REFUSAL):
-        RandomWaveletFeatures("auto", sigma=0.1).fit(families.path(400_000))
+        estimator.fit(families.path(400_000))
 
 
 def test_a_block_past_any_machine_is_refused():
