@@ -12,7 +12,7 @@ from .._blocks.local import LOWER_MEMORY
 from .._filtering.functions import Vectorized, heights
 from .._filtering.polynomials import MAX_DEGREE, chebyshev_series
 from .._range.bandwidth import Bandwidth
-from .._range.cosine import UNRESOLVED, describe, settle_rank
+from .._range.cosine import QUICK_DENSE, UNRESOLVED, describe, settle_rank
 from .._range.job import Job, Subspace, UnitDiagonal
 from .._range.precision import rounding_error
 from .._spectrum.density import SpectralDensity
@@ -26,9 +26,8 @@ _DENSE_SHARE = 0.6
 _DENSE_MATRICES = 4
 # A smaller entry of h(L)'s diagonal is mostly the rounding of the eigenvectors.
 _SMALLEST_ENTRY, _SMALLEST_HEIGHT = 1e-22, 1e-250
-# Up to this many nodes a dense solve takes seconds. A smooth h is far closer to its
-# series than this.
-_FEW_SECONDS, _FINE = 3000, 1e-7
+# A smooth h is far closer to its series than this.
+_FINE = 1e-7
 # Only an outline of the spectrum is needed when none of it is filtered.
 _OUTLINE_DEGREE = 64
 
@@ -36,7 +35,7 @@ _OUTLINE_DEGREE = 64
 def is_too_rough(job: Job) -> bool:
     """Tell whether, on a small graph, h has a kink or a jump that no series follows."""
     kernel, laplacian = job.request.kernel, job.laplacian
-    if kernel is None or laplacian.n_nodes > _FEW_SECONDS:
+    if kernel is None or laplacian.n_nodes > QUICK_DENSE:
         return False
     ends = laplacian.lower, laplacian.upper
     return chebyshev_series(Vectorized(kernel), *ends, tol=_FINE).degree == MAX_DEGREE

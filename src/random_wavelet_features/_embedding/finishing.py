@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._filtering.functions import heights
 from .._range.bandwidth import component_limit
 from .._range.job import Job, Subspace
+from .._range.request import WIDE_KERNEL
 from .._support.types import Array
 from .cosine_rows import scale_to_unit
 from .error import estimate_error
@@ -16,8 +17,6 @@ from .result import Embedding
 
 # Untested features that hold less than this share of the expected trace get a warning.
 _POOR_TRACE_SHARE = 0.25
-# A rank that leaves out more than this is not an approximation of the kernel.
-_WIDE_KERNEL = 0.5
 # An automatic sigma that ends this far above tol has failed to meet it.
 _MISSED_TOL = 1.25
 
@@ -126,7 +125,7 @@ def _describe_truncation(
             "Those without an axis get a random direction each, which says nothing "
             "within them. Raise n_components, or fit the components one by one."
         )
-    elif error > _WIDE_KERNEL:
+    elif error > WIDE_KERNEL:
         message = (
             f"The kernel is too wide for rank {rank}: truncation_error_ is "
             f"{error:.2f}. Use a larger rank (n_components), a larger sigma or a "

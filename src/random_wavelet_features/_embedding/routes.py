@@ -107,8 +107,10 @@ def _plan_cosine(job: Job, lessons: Restart) -> Finder:
     if is_dense_cheaper(job.laplacian.n_nodes, job.settings.width(rank)):
         _announce("dense", _SMALL)
         return Exact(job, solve_cosine_densely)
-    if is_too_rough(job):
-        _announce("dense", "no series follows h closely, and the graph is small")
+    if lessons.needs_dense or is_too_rough(job):
+        _announce(
+            "dense", "h is too flat or too rough to filter, and the graph is small"
+        )
         return Exact(job, solve_cosine_densely)
     finder = Cosine.plan(job, lessons)
     if finder.operator is job.operator:

@@ -30,6 +30,7 @@ from .job import Job, Restart, Subspace, UnitDiagonal
 from .nystrom import Nystrom, Powers
 from .orthogonalize import Basis
 from .precision import ERROR_FLOOR
+from .request import WIDE_KERNEL
 from .row_sums import guess_rank, guess_slope, guess_steepness
 
 MAX_ROUNDS = 60
@@ -49,6 +50,11 @@ _FINEST_SERIES = 1e-14
 _NOTABLE = 1e-8
 # An automatic rank that outgrows the block starts again this much larger.
 _RANK_GROWTH = 2
+# The eigenvalues left out are flat if their mean is this share of the first of them,
+# and more than the error in the diagonal could account for.
+_FLAT_TAIL, _NOTABLE_TAIL = 0.7, 0.1
+# Up to this many nodes a dense solve takes seconds.
+QUICK_DENSE = 3000
 
 UNRESOLVED = (
     "the diagonal of h(L) is too small at some nodes to be divided out; lower sigma or "
@@ -224,9 +230,11 @@ class Cosine:
         series: ChebyshevSeries,
         is_enough: bool,
         noise: float,
-    ) -> Subspace:
+    ) -> Subspace | Restart:
         job, kernel = self.job, self.bandwidth.kernel(state.steepness)
-        problems = []
+        problems, is_flat = [], _has_flat_tail(job, form.weights)
+        if is_flat and job.laplacian.n_nodes <= QUICK_DENSE:
+            return replace(self.lessons, needs_dense=True)
         if state.diagonal.smallest < SMALLEST_ENTRY:
             problems.append(UNRESOLVED)
         elif not is_enough:
@@ -239,6 +247,12 @@ class Cosine:
                 "no series follows h as closely as so small an error needs; lower "
                 "n_components or sigma, or smooth any kink in h"
             )
+        elif is_flat:
+            problems.append(
+                "the last columns are arbitrary, as the directions left out weigh "
+                "almost as much; use normalize='unit', lower n_components, or narrow "
+                "a dense affinity"
+            )
         with job.progress.stage("counting eigenvalues"):
             spectrum = outline(job.operator, job.settings.seed, job.backend.n_threads)
         none = np.empty(0)
@@ -247,6 +261,19 @@ class Cosine:
         cosine = UnitDiagonal(state.diagonal.scale / math.sqrt(top), form.weights)
         subspace = describe(job, basis, kernel, cosine, spectrum, problems)
         return replace(subspace, precision=self.precision, degree=(0, series.degree))
+
+
+def _has_flat_tail(job: Job, weights: Array) -> bool:
+    """Tell whether powers of C cannot rank its last kept directions.
+
+    Any choice of them has a small error then, but few are of use. C's trace is known.
+    """
+    n_nodes = np.count_nonzero(job.laplacian.degrees)
+    rank, error = settle_rank(job, weights)
+    if n_nodes <= len(weights) or error > WIDE_KERNEL:  # that has a warning of its own
+        return False
+    mean = (n_nodes - weights.sum()) / (n_nodes - len(weights))
+    return bool(mean >= _FLAT_TAIL * weights[rank] and mean > _NOTABLE_TAIL)
 
 
 def settle_rank(job: Job, weights: Array) -> tuple[int, float]:

@@ -116,6 +116,7 @@ class Restart:
     least_rank: int = 1
     trust_lanczos: bool = True
     needs_double: bool = False
+    needs_dense: bool = False
     coarse_failure: str = ""
     trials: tuple[Trial, ...] = ()
 

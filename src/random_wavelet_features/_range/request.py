@@ -24,6 +24,8 @@ _UNDERFLOW_POWER = 0.8
 _NEAR_LIMIT = 1.02
 # A kernel that keeps this share of its height cannot tell the points below apart.
 _FLAT = 0.998
+# A rank that leaves out more than this is not an approximation of the kernel.
+WIDE_KERNEL = 0.5
 
 
 def make_kernel(
