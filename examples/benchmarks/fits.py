@@ -86,7 +86,9 @@ def measure(case: str, thorough: bool = False) -> Iterator[dict]:
     if best:
         theirs, error = best.seconds, max(estimate, error_on(best, h, features))
         weights = h(np.sort(best.eigenvalues))
-        optimum, share = weights[-1] / weights[0], trace / weights[:-1].sum()
+        # Both solvers' values lie above the true ones, so the lower is the nearer.
+        optimum = max(weights[-1] / weights[0], fitted.truncation_error_)
+        share = trace / weights[:-1].sum()
     if graph.n_nodes <= DENSE_NODES:
         dense = timed(lambda: linalg.eigh(laplacian.toarray(), driver="evd"))[0] / ours
     yield {
