@@ -153,6 +153,25 @@ def test_fields_may_be_named_like_nodes():
         assert_path(Graph.from_edges([edge(*row) for row in ROWS]))
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"p": [1], "id": [0], "q": [2], "weight": [3.0]},
+        {"p": ["a"], "link": ["likes"], "q": ["b"]},
+    ],
+)
+def test_a_choice_among_three_fields_is_said(columns):
+    with pytest.warns(UserWarning, match="not clear from the names"):
+        Graph.from_edges(pd.DataFrame(columns).itertuples(index=False))
+
+
+@pytest.mark.parametrize("kind", [int, str, Decimal])
+def test_a_third_field_is_the_weight_however_it_is_spelled(kind):
+    edge = namedtuple("Edge", "source target cost")
+    with pytest.warns(UserWarning, match="'cost', is taken as the weight"):
+        assert_path(Graph.from_edges([edge(u, v, kind(w)) for u, v, w in ROWS]))
+
+
 def test_an_index_may_repeat_the_endpoints():
     assert_path(Graph.from_edges(PEOPLE.set_axis(pd.Index(list(PAIRS)))))
 

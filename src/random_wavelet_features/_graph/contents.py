@@ -4,6 +4,7 @@ They are judged from the rows at the top. That only ever decides a warning, a re
 or a choice that a warning reports.
 """
 
+from collections.abc import Mapping
 from numbers import Number
 from typing import Any, Literal
 
@@ -37,6 +38,17 @@ def kind(column: Column) -> Literal["integer", "fraction", "other"]:
 def is_numeric(column: Column) -> bool:
     """Tell whether a column holds numbers, of whatever type."""
     return kind(column) != "other"
+
+
+def may_be_weights(column: Column) -> bool:
+    """Tell whether a column holds numbers, their spellings, or attributes."""
+    try:
+        for value in sample(column):
+            if not isinstance(value, Mapping):
+                complex(value)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def is_blank(column: Column) -> bool:

@@ -141,10 +141,19 @@ def _guess_note(table: Table, asked: Asked, spare: list[int], pair: Pair) -> lis
             raise ValueError(doubt)
         if competes or not all(n is None or names.is_row_id(n) for n in levels):
             return [f"{doubt} The columns are taken."]
-    is_triple = table.of_tuples and pair == (0, 1) and spare == [0, 1, 2]
-    if len(spare) == asked.count(None) or is_triple:
+    if len(spare) == asked.count(None) or is_triple(table, pair):
         return []
     return [_unclear_note(table, pair)]
+
+
+def is_triple(table: Table, ends: Pair) -> bool:
+    """Recognise tuples of two endpoints and then a weight, or attributes."""
+    return (
+        table.of_tuples
+        and table.width == 3
+        and set(ends) == {0, 1}
+        and contents.may_be_weights(table.columns[2])
+    )
 
 
 def _unclear_note(table: Table, pair: Pair) -> str:

@@ -13,7 +13,7 @@ from .._support.messages import show, show_all
 from . import contents, names
 from .axes import is_cross_table
 from .containers import Table
-from .endpoints import choose_endpoints, two_columns_error
+from .endpoints import Pair, choose_endpoints, is_triple, two_columns_error
 from .frames import Column, column_names, column_values, is_frame, pandas_index
 from .libraries import attribute_weights
 
@@ -169,7 +169,7 @@ def _by_name(
     if first == second:
         raise two_columns_error(header)
     if weight is None and weighted is None and table.values is None:
-        weighted, more = _unnamed_weight(table, {first, second}, spare)
+        weighted, more = _unnamed_weight(table, (first, second), spare)
         notes += more
     columns = table.columns
     weights = None if weighted is None else _weights_in(columns[weighted], None)
@@ -178,9 +178,18 @@ def _by_name(
 
 
 def _unnamed_weight(
-    table: Table, ends: set[int], spare: list[int]
+    table: Table, ends: Pair, spare: list[int]
 ) -> tuple[int | None, list[str]]:
     """Take a tuple's third field as the weight, and no other column of numbers."""
+    if is_triple(table, ends) and 2 in spare:
+        name, top = table.header[2], column_values(table.columns[2][:1])
+        if names.name_key(name) == "w" or isinstance(next(iter(top), None), Mapping):
+            return 2, []
+        if not names.is_row_id(name):
+            return 2, [
+                f"The third field, {show(name)}, is taken as the weight. Pass "
+                f"weight={show(name)} to confirm that, or weight=False."
+            ]
     numeric = [
         table.header[position]
         for position in spare
@@ -188,15 +197,6 @@ def _unnamed_weight(
         and not names.is_row_id(table.header[position])
         and contents.is_numeric(table.columns[position])
     ]
-    if table.of_tuples and table.width == 3 and ends == {0, 1}:
-        if isinstance(next(iter(column_values(table.columns[2][:1])), None), Mapping):
-            return 2, []
-        if numeric:
-            note = (
-                f"The third field, {show(numeric[0])}, is taken as the weight. Pass "
-                f"weight={show(numeric[0])} to confirm that, or weight=False."
-            )
-            return 2, [] if names.name_key(numeric[0]) == "w" else [note]
     if not numeric:
         return None, []
     return None, [
