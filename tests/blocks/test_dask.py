@@ -71,7 +71,8 @@ class TestWithoutAClient:
         [
             ("mesh", 1100, {"normalize": "unit"}),
             ("mesh", 500, {"sigma": 9, "normalize": "mean"}),
-            ("small_components", 1100, {"normalize": "cosine"}),
+            # The cut lies above the small components, whose weights are tied.
+            ("small_components", 1100, {"normalize": "cosine", "tol": 0.2}),
             ("small_components", 150, {"normalize": "cosine"}),
             ("mesh", 500, {"sigma": 5, "method": "paper", "dtype": "float32"}),
             ("mesh", 70, {"sigma": 5, "method": "paper"}),

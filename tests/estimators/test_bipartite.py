@@ -97,3 +97,8 @@ def test_unseen_documents_are_classified(rank, normalize):
 def test_what_is_no_table_of_weights_is_refused(X, error, message):
     with pytest.raises(error, match=message):
         features().fit(X)
+
+
+def test_a_label_without_its_side_is_told_the_whole_label():
+    with pytest.raises(ValueError, match=r"There is a node \('target', 7\)"):
+        features().fit(TABLE).most_similar([7], n=1)

@@ -50,7 +50,8 @@ def graph_filter(
         Any real function that is finite on the spectrum. One with a jump has no
         accurate series: smooth it, or give ``degree``.
     laplacian : {"normalized", "combinatorial"}, default="normalized"
-        Which Laplacian.
+        Which Laplacian. To smooth a measurement take "combinatorial", which leaves a
+        constant signal as it is.
     regularization : float, default=0.0
         Added to every degree.
     degree : int or "auto", default="auto"

@@ -268,6 +268,10 @@ class NodeIndex:
     def _hint(self, label: object) -> str:
         spellings = {str(label).strip(), str(label).strip().removesuffix(".0")}
         for node in self._nodes.tolist():
+            if isinstance(node, tuple) and node[1:] and str(node[-1]) in spellings:
+                return (
+                    f"There is a node {show(node)}; give that whole tuple, in a list."
+                )
             if str(node).strip() in spellings:
                 return (
                     f"There is a node {show(node)} of type {type(node).__name__}, but "

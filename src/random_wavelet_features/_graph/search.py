@@ -78,7 +78,7 @@ class Search:
 class _Tree:
     """Asks a tree for more points until no tie crosses the end of a list."""
 
-    block_size = 2048
+    block_size = 512  # a query cannot be interrupted
 
     def __init__(self, ask: Callable[..., tuple[Array, Array]], n_points: int) -> None:
         self._ask, self._n_points = ask, n_points
