@@ -3,11 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import families
 from random_wavelet_features import Graph
 from random_wavelet_features._filtering import reference
 from random_wavelet_features._filtering.elimination import Prices, eliminate
+from random_wavelet_features._filtering.panels import new_panel, quantile_panel
 from random_wavelet_features._filtering.resolvent import ResolventOperator, Shift
 from random_wavelet_features._filtering.series import expand
 from random_wavelet_features._graph.laplacian import Laplacian
@@ -64,3 +66,13 @@ def test_a_series_in_the_resolvent_is_the_kernel(family, is_compiled, dtype, ato
     signals = np.random.default_rng(0).standard_normal((1030, 8)).astype(dtype)
     result = operator.filter(expand(heat(20), shift, 0, 1e-12).polynomial(), signals)
     assert_allclose(result, truth.kernel(heat(20)) @ signals, rtol=0, atol=atol)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_its_signals_are_independent_standard_normals(dtype):
+    first, second = (
+        quantile_panel(new_panel(5000, np.dtype(dtype)), 0, (key,)) for key in (0, 1)
+    )
+    assert stats.kstest(first.ravel(), "norm").pvalue > 0.01
+    correlations = np.corrcoef(first, second, rowvar=False)
+    assert np.abs(correlations - np.eye(len(correlations))).max() < 0.07

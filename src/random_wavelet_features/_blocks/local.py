@@ -11,7 +11,6 @@ from .._filtering.panels import (
     CACHE_LINE,
     PANELS_PER_THREAD,
     aligned_zeros,
-    gaussian_panel,
     panel_width,
     slices,
 )
@@ -75,7 +74,7 @@ class LocalBlock:
     def draw(self, seed: int) -> Self:
         """Fill the block with Gaussian signals."""
         panels = self._panels
-        self._map(lambda i: gaussian_panel(panels[i], seed, (0, i)), range(len(panels)))
+        self._map(lambda i: self.operator.draw(panels[i], seed, i), range(len(panels)))
         panels[-1, :, self._width - (len(panels) - 1) * panels.shape[2] :] = 0
         return self
 

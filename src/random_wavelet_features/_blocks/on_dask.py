@@ -21,7 +21,6 @@ from scipy import sparse
 from .._filtering.operator import Operator
 from .._filtering.panels import (
     CACHE_LINE,
-    gaussian_panel,
     new_panel,
     panel_width,
     slices,
@@ -72,7 +71,7 @@ def _row_chunk(matrix: Any) -> int:
 def _draw_panel(
     operator: Operator, dtype: DType, seed: int, index: int, width: int
 ) -> Array:
-    panel = gaussian_panel(new_panel(operator.n_nodes, dtype), seed, (0, index))
+    panel = operator.draw(new_panel(operator.n_nodes, dtype), seed, index)
     return operator.from_panel(panel, width)
 
 

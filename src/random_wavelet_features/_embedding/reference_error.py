@@ -15,10 +15,9 @@ from .._blocks.protocol import Backend
 from .._filtering.costs import Costs
 from .._filtering.functions import heights
 from .._filtering.panels import panel_width
-from .._range.coarse import Coarse, is_promising
+from .._range.coarse import Coarse, survey_coarsely
 from .._range.job import Job, Restart, Settings
 from .._range.request import Request
-from .._spectrum.coarse import count_on_coarse_graph
 from .._spectrum.survey import Question, surveys
 from .._support.progress import Progress
 from .._support.types import FLOAT32, FLOAT64
@@ -52,9 +51,7 @@ def measure_against_reference(
         lambda _: width, settings.seed, backend.n_threads, probes="signs"
     )
     glance = next(surveys(costs.operator, question))
-    if not is_promising(job, glance.extrapolate(), width) or not (
-        survey := count_on_coarse_graph(glance, question)
-    ):
+    if not (survey := survey_coarsely(job, glance, question)):
         return None
     try:
         finder = replace(Coarse.plan(job, survey, rank, Restart()), n_solves=_SOLVES)

@@ -18,11 +18,11 @@ from .._filtering.panels import panel_width
 from .._filtering.polynomials import MAX_DEGREE
 from .._filtering.resolvent import FactorisationError
 from .._range.adaptive import Adaptive
-from .._range.coarse import Coarse, is_promising
+from .._range.coarse import Coarse, survey_coarsely
 from .._range.cosine import Cosine
 from .._range.job import Finder, Job, Restart, Settings, Subspace
 from .._range.paper import Paper
-from .._spectrum.coarse import CoarseSurvey, count_on_coarse_graph
+from .._spectrum.coarse import CoarseSurvey
 from .._spectrum.factored import count_by_solves
 from .._spectrum.survey import (
     N_PROBES,
@@ -141,9 +141,7 @@ def _survey(job: Job, lessons: Restart) -> Survey:
         seconds, n_panels = _polynomial_cost(guess, question, costs)
         if may_coarsen and costs.coarsening(n_panels) < seconds:
             may_coarsen = False
-            if is_promising(job, guess, question.count(guess)) and (
-                coarse := count_on_coarse_graph(survey, question)
-            ):
+            if coarse := survey_coarsely(job, survey, question):
                 size = coarse.last.operator.n_nodes
                 _announce("coarse", f"a graph of {size:,} nodes has like eigenvectors")
                 return coarse

@@ -16,7 +16,7 @@ from .._support.threads import stop_if_cancelled
 from .._support.types import FLOAT32, FLOAT64, Array, DType
 from . import reference
 from .ordering import CHUNK_ROWS, LOOKAHEAD, banded_order, chunk_reach, inverse_order
-from .panels import CACHE_LINE, new_panel, slices
+from .panels import CACHE_LINE, gaussian_panel, new_panel, slices
 from .polynomials import Polynomial
 
 # On smaller graphs SciPy finishes sooner than numba is imported.
@@ -124,6 +124,10 @@ class Operator(ABC):
         dots: Array = NO_DOTS,
     ) -> tuple[Array, Array]:
         """Run `reference.run_steps` in place; return the newest two panels."""
+
+    def draw(self, panel: Array, seed: int, index: int) -> Array:
+        """Fill a panel with the Gaussian signals of this number in a block."""
+        return gaussian_panel(panel, seed, (0, index))
 
     def to_panel(self, signals: Array, dtype: DType, first: int = 0) -> Array:
         """Return as a new panel the signals, in node order, from column ``first``."""

@@ -18,7 +18,7 @@ from .._support.threads import stop_if_cancelled
 from .._support.types import FLOAT32, FLOAT64, Array, DType
 from .elimination import Elimination
 from .operator import NO_DOTS, Operator
-from .panels import new_panel, slices
+from .panels import new_panel, quantile_panel, slices
 from .reference import run_steps
 
 # Shifts below this share of the largest eigenvalue are rounding, even in float64.
@@ -118,6 +118,10 @@ class ResolventOperator(Operator):
             current, previous = previous, current
         return current, previous
 
+    def draw(self, panel: Array, seed: int, index: int) -> Array:
+        # NumPy's Gaussians would cost as much as half of the few solves that follow.
+        return quantile_panel(panel, seed, (0, index))
+
     def factor(self) -> Any:
         """Return the factors of ``M / shift + I``, or raise `FactorisationError`."""
         with self._lock:
@@ -140,7 +144,8 @@ class ResolventOperator(Operator):
         edges, diagonal = self.matrix(FLOAT64)
         scale = self.unit / self.shift.size
         diagonal = scale * (diagonal - self.laplacian.lower / self.unit) + 1
-        matrix = scale * edges + sparse.diags_array(diagonal)
+        rows = np.arange(self.n_nodes + 1, dtype=edges.indices.dtype)
+        matrix = scale * edges + sparse.csr_array((diagonal, rows[:-1], rows))
         counts = self.elimination
         is_long = counts.multiplications > _LONG_COLUMN * counts.entries
         try:
@@ -157,8 +162,7 @@ class ResolventOperator(Operator):
             upper = solver.U
         except (RuntimeError, MemoryError) as error:  # a zero pivot, or no room
             raise FactorisationError(str(error) or "out of memory") from error
-        rows = np.arange(self.n_nodes)
-        is_in_order = (solver.perm_r == rows).all() and (solver.perm_c == rows).all()
+        is_in_order = (rows[:-1] == [solver.perm_r, solver.perm_c]).all()
         if not (is_in_order and (upper.diagonal() > 0).all()):
             raise FactorisationError("rounding made a pivot negative")
         if not self.is_compiled:

@@ -18,8 +18,8 @@ from .._blocks.local import LocalBlock
 from .._filtering.multigrid import SMOOTHING
 from .._filtering.panels import panel_width, symmetric_inner
 from .._filtering.polynomials import JacobiFilter
-from .._spectrum.coarse import CoarseSurvey
-from .._spectrum.survey import Survey
+from .._spectrum.coarse import CoarseSurvey, count_on_coarse_graph
+from .._spectrum.survey import Question, Survey
 from .._support.progress import Progress
 from .._support.threads import map_tasks
 from .._support.types import FLOAT32, Array, DType
@@ -29,9 +29,11 @@ from .orthogonalize import MAX_CONDITION, Basis, orthonormalize
 from .residuals import Residuals, RitzPairs, Tolerances
 from .sizing import build_model, choose_precision, conclude, object_to
 
-# Relaxing gains a few digits quickly, and further ones slowly. A guess at the spectrum
-# must promise this optimum, and the Ritz values a part of it.
+# Relaxing gains a few digits quickly, and further ones slowly. The coarse graph must
+# promise this optimum, and the Ritz values a part of it.
 _MIN_OPTIMUM, _LENIENCE = 5e-4, 0.1
+# A guess from the first counts may put the eigenvalues this much too high.
+_DOUBT = 3
 _MAX_PASSES = 7
 # A pass divides the excess by this at best.
 _BEST_GAIN = 15
@@ -44,11 +46,19 @@ _MIN_GAP = 1.03
 _MAX_CONDITION = 5
 
 
-def is_promising(job: Job, guess: Survey, width: int) -> bool:
-    """Tell whether the accuracy that is asked for is within reach of relaxing."""
+def survey_coarsely(job: Job, rough: Survey, question: Question) -> CoarseSurvey | None:
+    """Count on a coarse graph, if relaxing can reach the accuracy asked for."""
+
+    def is_within_reach(survey: Survey, doubt: float) -> bool:
+        points = survey.lowest(question.count(survey)) / doubt
+        return build_model(job, survey, points).optimum >= _MIN_OPTIMUM
+
     if job.laplacian.regularization:  # coarsening is built on a null vector
-        return False
-    return build_model(job, guess, guess.lowest(width)).optimum >= _MIN_OPTIMUM
+        return None
+    if not is_within_reach(rough.extrapolate(), _DOUBT):
+        return None
+    survey = count_on_coarse_graph(rough, question)
+    return survey if survey and is_within_reach(survey, 1) else None
 
 
 @dataclass(frozen=True)
