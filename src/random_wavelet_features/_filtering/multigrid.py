@@ -94,6 +94,13 @@ class Level:
         operator.add_product(up, correction, guess)
         return operator.advance(steps, guess, spare, right)[0]
 
+    def release(self) -> None:
+        """Free the matrices that are rebuilt if they are needed again."""
+        self._transfers.clear()
+        if self.coarser is not None:
+            self.coarser.operator.release()
+            self.coarser.release()
+
     def _steps(self, degree: int, alpha: float) -> Array:
         """Return the steps that multiply a solution's error by a Jacobi polynomial."""
         steps = JacobiFilter(0, self.upper, degree, alpha=alpha).polynomial().steps
@@ -103,7 +110,7 @@ class Level:
     def _transfer(self, dtype: DType) -> Any:
         """Return ``carry`` and its transpose, as the arrays of CSR."""
         if dtype not in self._transfers:
-            up = self.carry.astype(dtype)
+            up = self.carry.astype(dtype, copy=False)
             both = up, sparse.csr_array(up.T)
             self._transfers[dtype] = [(m.indptr, m.indices, m.data) for m in both]
         return self._transfers[dtype]

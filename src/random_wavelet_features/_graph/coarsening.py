@@ -5,7 +5,9 @@ each group's value to its nodes, and smoothing once to take the steps out. This 
 smoothed aggregation of algebraic multigrid.
 """
 
+import math
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from scipy import sparse
 
 from .._support import jit
 from .._support.threads import map_tasks
-from .._support.types import FLOAT64, Array
+from .._support.types import Array
 from .laplacian import Laplacian, row_sums
 
 # An edge merges nothing if its square is under this share of the product of its ends'
@@ -25,8 +27,8 @@ _DAMPING = 4 / 3
 _MAX_GROUPS_TOUCHED = 9
 # Groups must hold this many nodes on average, or the coarse levels cost too much.
 _MIN_GROUP = 3
-# Bands of rows for the threads. Fixed, so that sums do not depend on n_jobs.
-_N_BANDS = 4
+# Rows that a thread takes at a time. It keeps the memory for them once it has ended.
+_BAND_ROWS = 2**16
 
 
 class CoarseLaplacian(Laplacian):
@@ -69,23 +71,25 @@ def coarsen(
     shares = (null / np.where(null > 0, coarse_null[groups], 1)).astype(edges.dtype)
     parts = shares, groups, np.arange(n_nodes + 1, dtype=groups.dtype)
     steps = sparse.csr_array(parts, shape=(n_nodes, len(coarse_null)))
-    ends = np.linspace(0, n_nodes, _N_BANDS + 1).astype(int)
+    n_bands = 2 * math.ceil(n_nodes / (2 * _BAND_ROWS))
+    bands = list(pairwise(np.linspace(0, n_nodes, n_bands + 1).astype(int)))
 
-    def smooth(band: int) -> tuple[Any, Any]:
-        start, stop = ends[band : band + 2]
-        shape = (stop - start, n_nodes)
-        own = sparse.diags_array(diagonal[start:stop], offsets=start, shape=shape)
-        rows = edges[start:stop] + own.tocsr()
-        return rows, steps[start:stop] - (rows @ steps) * (_DAMPING / upper)
+    def rows(start: int, stop: int) -> Any:
+        places = np.arange(stop - start + 1, dtype=edges.indices.dtype)
+        parts = diagonal[start:stop], places[:-1] + int(start), places
+        return edges[start:stop] + sparse.csr_array(parts, (stop - start, n_nodes))
 
-    bands = map_tasks(smooth, range(_N_BANDS), n_threads)
-    carry = sparse.vstack([carried for _, carried in bands], format="csr")
+    def smooth(band: tuple[int, int]) -> Any:
+        return steps[slice(*band)] - (rows(*band) @ steps) * (_DAMPING / upper)
+
+    def project(band: tuple[int, int]) -> Any:
+        return carry[slice(*band)].T.tocsr() @ (rows(*band) @ carry)
+
+    carry = sparse.vstack(map_tasks(smooth, bands, n_threads), format="csr")
     if carry.nnz > _MAX_GROUPS_TOUCHED * n_nodes:
         return None
-    coarse: Any = sum(
-        map_tasks(lambda band: band[1].T.tocsr() @ (band[0] @ carry), bands, n_threads)
-    )
-    return carry, (coarse + coarse.T).astype(FLOAT64) / 2, coarse_null
+    coarse: Any = sum(map_tasks(project, bands, n_threads))
+    return carry, (coarse + coarse.T) / 2, coarse_null
 
 
 def _merge(indptr: Array, indices: Array, values: Array, null: Array) -> Array:

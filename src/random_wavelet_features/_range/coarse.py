@@ -97,6 +97,8 @@ class Coarse:
             return self._iterate(signals)
         except (FloatingPointError, linalg.LinAlgError):  # a bound was too low
             return self._give_up("relaxing diverged")
+        finally:
+            self.survey.levels.release()
 
     def _iterate(self, signals: LocalBlock) -> Subspace | Restart:
         job, survey, stage = self.job, self.survey, self.job.progress.stage

@@ -63,7 +63,8 @@ def _descend(level: Level, null: Array, count: int, question: Question) -> Level
     if found is None or len(found[2]) < _NODES_PER_VECTOR * count:
         return level
     carry, matrix, null = found
-    laplacian = CoarseLaplacian(operator.unit * matrix, operator.laplacian)
+    matrix.data = operator.unit * matrix.data.astype(float)
+    laplacian = CoarseLaplacian(matrix, operator.laplacian)
     # Groups are numbered along the fine order, so theirs is banded too.
     coarse = LaplacianOperator(laplacian, np.arange(len(null), dtype=np.int32))
     below = Level(coarse, estimate_upper(coarse, question.seed))
