@@ -53,7 +53,10 @@ class Truth:
 
 
 class LowTruth(Truth):
-    """The lowest eigenpairs of a large graph, by ARPACK. h must vanish beyond them."""
+    """The lowest eigenpairs of a large graph without loops, by ARPACK.
+
+    h must vanish beyond them.
+    """
 
     def __init__(self, adjacency, count, laplacian="normalized"):
         matrix = csgraph.laplacian(adjacency, normed=laplacian == "normalized")

@@ -38,6 +38,8 @@ def micro_f1(features: np.ndarray, labels: np.ndarray) -> float:
     for train, test in SPLITS.split(features):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Label .* is present in all training")
+            # Published scores use this solver, which scikit-learn 1.10 deprecates.
+            warnings.filterwarnings("ignore", "The solver 'liblinear'", FutureWarning)
             model.fit(features[train], labels[train])
         places = np.argsort(-model.predict_proba(features[test])).argsort()
         predicted = places < labels[test].sum(axis=1, keepdims=True)

@@ -1,6 +1,7 @@
 """The factored route keeps the promise, and is taken only when it is known to pay."""
 
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from random_wavelet_features import GraphKernel, RandomWaveletFeatures
 from random_wavelet_features._filtering import resolvent
 from random_wavelet_features._support import memory
 from routing import favor, watch
-from truth import Truth, heat, solved
+from truth import CosineTruth, Truth, heat, solved
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:The kernel is too wide", "ignore:The graph has .* connected components"
@@ -135,3 +136,17 @@ def test_exact_blocks_of_a_narrow_kernel_use_solves(laplacian, factorisations):
     block = GraphKernel(graph, sigma=300, laplacian=laplacian).fit_transform(nodes)
     assert len(factorisations) == 1
     assert_allclose(block, truth.kernel(heat(300))[nodes][:, nodes], atol=1e-12, rtol=0)
+
+
+def test_series_fall_back_on_polynomials_too(monkeypatch):
+    fail = mock.Mock(side_effect=RuntimeError("exactly singular"))
+    monkeypatch.setattr(resolvent, "splu", fail)
+    graph, truth = solved("mesh", 1030)
+    nodes = np.arange(0, 1030, 50)
+    with favor("factored") as taken:
+        fitted = fit(graph, normalize="cosine")
+        block = GraphKernel(graph, sigma=9).fit_transform(nodes)
+    assert (set(taken), fail.call_count) == ({"polynomial"}, 2)
+    exact = CosineTruth(graph, truth, fitted.kernel_)
+    assert exact.error(fitted) <= 1.25 * exact.optimum(8)
+    assert_allclose(block, truth.kernel(heat(9))[nodes][:, nodes], atol=1e-9, rtol=0)

@@ -8,11 +8,18 @@ from sklearn.datasets import load_digits, make_blobs
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.model_selection import train_test_split
-from sklearn.preprocessing import normalize, scale
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, normalize, scale
 
 import families
 from random_wavelet_features import Graph, RandomWaveletFeatures
 from truth import Truth, gram
+
+
+def classifier():
+    """Logistic regression with a hundredth of the usual penalty."""
+    scale = FunctionTransformer(lambda rows: 10 * rows)
+    return make_pipeline(scale, LogisticRegression(max_iter=1000))
 
 
 def fit(X, rank=16, **options):
@@ -33,7 +40,7 @@ def digits_by_rbf(gamma, rank, diagonal=1, normalize="unit"):
 class TestDenseAffinities:
     def test_new_rows_score_close_to_the_training_rows(self):
         fitted, new = digits_by_rbf(0.005, 20)
-        model = LogisticRegression(C=100, max_iter=1000).fit(*fitted)
+        model = classifier().fit(*fitted)
         assert model.score(*new) > max(model.score(*fitted) - 0.05, 0.9)
 
     @pytest.mark.parametrize(
@@ -44,7 +51,7 @@ class TestDenseAffinities:
     def test_new_rows_serve_as_well_as_fitted_ones(self, case):
         fitted, new = digits_by_rbf(*case)
         rows, other_rows, y, other_y = train_test_split(*fitted, random_state=0)
-        model = LogisticRegression(C=100, max_iter=1000).fit(rows, y)
+        model = classifier().fit(rows, y)
         assert model.score(*new) > max(model.score(other_rows, other_y) - 0.05, 0.85)
 
     def test_a_row_that_is_nearly_fitted_gets_its_embedding(self):
@@ -161,7 +168,7 @@ def test_a_node_left_out_lands_where_a_fit_would_put_it(family, laplacian, norma
 
 
 def test_a_new_node_joins_its_component_even_one_without_an_axis():
-    pairs = sparse.block_diag([[[0, 1], [1, 0]]] * 40)
+    pairs = sparse.block_diag([families.path(2)] * 40)
     graph = sparse.block_diag([families.make("mesh", 400), pairs], format="csr")
     estimator = fit(graph, 8, normalize="cosine")
     rows = estimator.transform(

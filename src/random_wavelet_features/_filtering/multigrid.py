@@ -23,6 +23,7 @@ _SMOOTHER_ALPHA = 0.5
 # On the last level, one with lower ripples. Its degree is this over the square root of
 # the least eigenvalue to be solved for, as a share of the largest.
 _LAST_ALPHA, _LAST_DEGREE = 1.5, 1.75
+_LEAST_SHARE = 1e-6  # bounds that degree, whatever is asked
 # A coarse level is too stiff, so its correction is enlarged: by this over all the
 # levels, which must stay under 2 for the signals that they represent exactly.
 _BOOST = 1.7
@@ -70,7 +71,7 @@ class Level:
     ) -> Array:
         operator, dtype = self.operator, right.dtype
         if self.coarser is None:
-            share = least / operator.unit / self.upper
+            share = max(least / operator.unit / self.upper, _LEAST_SHARE)
             steps = self._steps(math.ceil(_LAST_DEGREE / math.sqrt(share)), _LAST_ALPHA)
         else:
             steps = self._steps(SMOOTHING, _SMOOTHER_ALPHA)

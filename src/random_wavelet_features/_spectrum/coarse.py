@@ -9,7 +9,7 @@ from .._filtering.operator import LaplacianOperator
 from .._graph.coarsening import CoarseLaplacian, coarsen
 from .._support.types import FLOAT32, Array
 from .density import SpectralDensity
-from .survey import Question, Survey, estimate_upper, surveys
+from .survey import STIFF_DEGREE, Question, Survey, estimate_upper, surveys
 
 # A level represents about one eigenvector for this many of its nodes.
 _NODES_PER_VECTOR = 16
@@ -39,7 +39,9 @@ def count_on_coarse_graph(rough: Survey, question: Question) -> CoarseSurvey | N
     if levels.coarser is None:
         return None
     coarsest = levels.coarsest.operator
-    *_, last = surveys(coarsest, question)
+    for last in surveys(coarsest, question):
+        if last.density.degree >= STIFF_DEGREE:  # merging did not lift the cut
+            return None
     most = 2 * coarsest.n_nodes / _NODES_PER_VECTOR
     if question.count(last) > most:
         return None
