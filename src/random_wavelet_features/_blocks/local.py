@@ -22,6 +22,7 @@ from .._support.types import FLOAT64, Array, DType
 
 # Rows handed to BLAS at a time: enough for its peak rate, few enough for the cache.
 _BLAS_ROWS = 1024
+_PANEL_ROWS = 8192  # of a single panel
 # Row ranges in a pass over the block. Fixed, so that sums do not depend on n_jobs.
 _MAX_TASKS = 32
 # m x m matrices alive at once in the small eigenproblem.
@@ -103,7 +104,7 @@ class LocalBlock:
         """Return ``Y.T @ panel``."""
         lanes = panel.shape[1]
         total = np.zeros((self.n_panels, lanes, lanes))
-        for span in slices(len(panel), 2 * _BLAS_ROWS):
+        for span in slices(len(panel), _PANEL_ROWS):
             total += self._panels[:, span].transpose(0, 2, 1) @ panel[span]
         return total.reshape(-1, lanes)[: self._width]
 
@@ -128,7 +129,7 @@ class LocalBlock:
         n_panels, n_nodes, lanes = self._panels.shape
         factors = np.zeros((n_panels, lanes, lanes), panel.dtype)
         factors.reshape(-1, lanes)[: self._width] = right
-        for span in slices(n_nodes, 2 * _BLAS_ROWS):
+        for span in slices(n_nodes, _PANEL_ROWS):
             rows = panel[span]
             for own, factor in zip(self._panels[:, span], factors, strict=True):
                 rows += own @ factor

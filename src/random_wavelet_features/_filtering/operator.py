@@ -205,9 +205,6 @@ class Operator(ABC):
         return dtype
 
     def _lay_out(self, dtype: DType) -> Layout:
-        if (wide := self._layouts.pop(FLOAT64, None)) is not None:
-            values, diagonal = wide.values.astype(dtype), wide.diagonal.astype(dtype)
-            return wide._replace(values=values, diagonal=diagonal)
         laplacian, adjacency = self.laplacian, self.laplacian.adjacency
         indptr = np.zeros(self.n_nodes + 1, dtype=adjacency.indptr.dtype)
         np.cumsum(np.diff(adjacency.indptr)[self.order], out=indptr[1:])
@@ -242,7 +239,7 @@ class LaplacianOperator(Operator):
     @cached_property
     def bandwidth(self) -> int:
         """About how far apart in the order two neighbours can be."""
-        reach = (next(iter(self._layouts.values()), None) or self.layout(FLOAT64)).reach
+        reach = (next(iter(self._layouts.values()), None) or self.layout(FLOAT32)).reach
         return CHUNK_ROWS * int((reach - np.arange(len(reach))).max())
 
     def eigenvalues(self, points: Array) -> Array:

@@ -38,6 +38,8 @@ _LEAST_BIAS, _CELLS = 1e-7, 200
 _GUARD_DEGREE = 16
 # Solves before the first look, and in all. Each divides what is left by about so much.
 _FIRST_SOLVES, _MAX_SOLVES, _SHRINK = 2, 16, 5
+# A look reads the whole block, so it waits one solve longer for so many panels.
+_PANELS_PER_SOLVE = 5
 # The signals are tested this far from the cut towards the last Ritz value.
 _GUARD_REACH = 0.3
 # How far an eigenvector at the cut would have to stand out from what is left.
@@ -129,8 +131,9 @@ class RitzPairs:
         signals = sign_panel(operator.order, self.block.panels.dtype, self.seed, 0)
         signals = self._deflate(operator.apply(smoother, signals))
         right = new_panel(operator.n_nodes, signals.dtype)
-        n_solves, n_left = _FIRST_SOLVES, _MAX_SOLVES
-        while n_solves <= n_left:
+        n_solves = _FIRST_SOLVES + self.block.n_panels // _PANELS_PER_SOLVE
+        n_left = _MAX_SOLVES
+        while (n_solves := min(n_solves, _MAX_SOLVES // 4)) <= n_left:
             for _ in range(n_solves):
                 np.multiply(signals, cut, out=right)
                 signals = self._solve(right, signals)
@@ -142,7 +145,7 @@ class RitzPairs:
             lack = _GUARD_CONTRAST / (margin / energies).sum()
             if lack <= 1:
                 return True
-            n_solves = min(math.ceil(math.log(lack, _SHRINK)), _MAX_SOLVES // 4)
+            n_solves = math.ceil(math.log(lack, _SHRINK))
         return False
 
     def _solve(self, right: Array, guess: Array | None = None) -> Array:

@@ -136,8 +136,7 @@ def surveys(
     upper = operator.upper
     if trust_lanczos:
         upper = estimate_upper(operator, question.seed)
-    single = upper - operator.lower > _SINGLE_SPAN * upper
-    moments = start(upper, FLOAT32 if single else FLOAT64)
+    moments = start(upper, _counting_dtype(operator.lower, upper))
     degree, limit = _GLANCE_DEGREE, STIFF_DEGREE
     while True:
         if not moments.extend(degree) and moments.upper < operator.upper:
@@ -169,6 +168,10 @@ def surveys(
             degree, limit = 2 * degree, MAX_DEGREE
 
 
+def _counting_dtype(lower: float, upper: float) -> DType:
+    return FLOAT32 if upper - lower > _SINGLE_SPAN * upper else FLOAT64
+
+
 def _has_settled(moments: Moments, density: SpectralDensity, count: int) -> bool:
     """Tell whether halving the degree moves the cut less than a fifth of its count."""
     nearby, point = density.eigenvalue([max(0.8 * count, 1), count])
@@ -178,10 +181,12 @@ def _has_settled(moments: Moments, density: SpectralDensity, count: int) -> bool
 
 def estimate_upper(operator: LaplacianOperator, seed: int) -> float:
     """Return a likely bound on the largest point, at most the guaranteed one."""
-    edges, diagonal = operator.matrix(FLOAT64)
-    vector = np.random.default_rng(seed).standard_normal(len(diagonal))[operator.order]
+    edges, diagonal = operator.matrix(_counting_dtype(operator.lower, operator.upper))
+    vector = np.random.default_rng(seed).standard_normal(len(diagonal))
+    vector = vector.astype(diagonal.dtype)[operator.order]
     vector /= np.linalg.norm(vector)
     previous = np.zeros_like(vector)
+    exhausted = float(np.finfo(vector.dtype).eps) ** (2 / 3) * operator.upper
     alphas: list[float] = []
     betas: list[float] = []
     for _ in range(_LANCZOS_STEPS):
@@ -192,7 +197,7 @@ def estimate_upper(operator: LaplacianOperator, seed: int) -> float:
         largest = float(np.linalg.eigvalsh(tridiagonal)[-1])
         bound = largest + _LANCZOS_MARGIN * (largest - operator.lower)
         betas.append(float(np.linalg.norm(product)))
-        if bound >= operator.upper or betas[-1] < 1e-10 * operator.upper:
+        if bound >= operator.upper or betas[-1] < exhausted:
             break
         vector, previous = product / betas[-1], betas[-1] * vector
     is_useful = 0.1 < (bound - operator.lower) / (operator.upper - operator.lower) < 1
