@@ -17,7 +17,9 @@ from .._filtering.functions import heights
 from .._filtering.panels import panel_width
 from .._range.coarse import Coarse, survey_coarsely
 from .._range.job import Job, Restart, Settings
+from .._range.precision import is_single_enough
 from .._range.request import Request
+from .._range.sizing import build_model
 from .._spectrum.survey import Question, surveys
 from .._support.progress import Progress
 from .._support.types import FLOAT32, FLOAT64
@@ -57,6 +59,10 @@ def measure_against_reference(
         finder = replace(Coarse.plan(job, survey, rank, Restart()), n_solves=_SOLVES)
     except MemoryError:  # applying h(L) takes far less
         return None
+    # The fit met the same limit, so a guess just past it should not double the cost.
+    model = build_model(job, survey, survey.lowest(width))
+    if is_single_enough(request, survey, model, lenient=True):
+        finder = replace(finder, precision=FLOAT32)
     reference = finder.find(finder.draw())
     if isinstance(reference, Restart):
         return None
