@@ -25,8 +25,6 @@ from .._support.progress import Progress
 from .._support.types import FLOAT32, FLOAT64
 from .result import Embedding
 
-# One more than a fit makes, which leaves about a tenth of its errors' energy.
-_SOLVES = 2
 # Products' worth of dense algebra for each pair of panels.
 _ALGEBRA = 3
 _NEAR_OPTIMUM = 1.15
@@ -56,9 +54,11 @@ def measure_against_reference(
     if not (survey := survey_coarsely(job, glance, question)):
         return None
     try:
-        finder = replace(Coarse.plan(job, survey, rank, Restart()), n_solves=_SOLVES)
+        finder = Coarse.plan(job, survey, rank, Restart())
     except MemoryError:  # applying h(L) takes far less
         return None
+    # One more than a fit makes leaves about a tenth of its errors' energy.
+    finder = replace(finder, n_solves=finder.n_solves + 1)
     # The fit met the same limit, so a guess just past it should not double the cost.
     model = build_model(job, survey, survey.lowest(width))
     if is_single_enough(request, survey, model, lenient=True):

@@ -34,6 +34,8 @@ from .sizing import build_model, choose_precision, conclude, object_to
 _MIN_OPTIMUM, _LENIENCE = 5e-4, 0.1
 # A guess from the first counts may put the eigenvalues this much too high.
 _DOUBT = 3
+# Past this width a second pass is likely, and its algebra outweighs a second solve.
+_WIDE = 512
 _MAX_PASSES = 7
 # A pass divides the excess by this at best.
 _BEST_GAIN = 15
@@ -70,14 +72,14 @@ class Coarse:
     rank: int
     precision: DType
     lessons: Restart
-    n_solves: int = 1  # before the first test
+    n_solves: int  # before the first test
 
     @classmethod
     def plan(cls, job: Job, survey: CoarseSurvey, rank: int, lessons: Restart) -> Self:
         """Choose the precision of the block."""
         model = build_model(job, survey, survey.lowest(job.settings.width(rank)))
         work = choose_precision(job, survey, model, rank, lessons)
-        return cls(job, survey, rank, work, lessons)
+        return cls(job, survey, rank, work, lessons, 1 + (len(model.points) > _WIDE))
 
     def draw(self) -> LocalBlock:
         """Return smooth signals on the coarsest graph."""
