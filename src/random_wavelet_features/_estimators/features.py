@@ -326,7 +326,7 @@ class RandomWaveletFeatures(
     def estimate_error(self) -> float:
         """Measure how far the embedding is from the kernel.
 
-        It takes about as long as a fit or two, and forms no N x N array.
+        It takes about as long as a fit, and forms no N x N array.
 
         Returns
         -------
