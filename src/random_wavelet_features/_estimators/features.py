@@ -163,7 +163,8 @@ class RandomWaveletFeatures(
         The estimate of the whole spectrum. With "cosine", this and ``cutoff_`` are
         only a rough outline.
     degree_ : tuple of two ints
-        The degrees used; 0 for a filter that was not needed.
+        The degrees used; 0 for a filter that was not needed. Where the Laplacian was
+        factored, the first counts solves.
     truncation_error_ : float
         The predicted error of the best rank K, ``h(lambda_K+1) / h(lambda_1)``. With
         "cosine", the same ratio of the eigenvalues of the unit-diagonal kernel.
