@@ -186,7 +186,7 @@ def test_a_wide_dense_affinity_gets_its_true_axes_or_a_warning(monkeypatch):
     points = np.random.default_rng(0).standard_normal((400, 5))
     affinity = np.exp(-0.01 * np.square(points[:, None] - points).sum(axis=2))
     features = fit(affinity, 8).embedding_
-    _, unexplained, *_ = np.linalg.lstsq(features, points)
+    _, unexplained, *_ = np.linalg.lstsq(features, points, rcond=None)
     assert unexplained.sum() < 0.05 * np.square(points).sum()
 
     monkeypatch.setattr(cosine, "QUICK_DENSE", 0)

@@ -78,11 +78,6 @@ class Laplacian:
         """The bound that kernel parameters are held to: 2 if normalized."""
         return 2.0 if self.normalized else self.upper
 
-    def multiply(self, vector: Array) -> Array:
-        """Return ``L @ vector``."""
-        spread = self.adjacency @ (self.scale * vector)
-        return self.diagonal * vector - self.scale * spread
-
     def matrix(self) -> Any:
         """Return ``L`` as a float64 CSR array."""
         weights = self.adjacency
