@@ -64,6 +64,23 @@ def test_every_released_format_still_opens(version):
             assert loaded.estimate_error() == pytest.approx(error, rel=0.1)
 
 
+def test_the_keys_written_today_are_those_in_the_sample_of_this_format(cases):
+    class KeepsState(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("random_wavelet_features"):
+                return type(name, (), {})
+            return super().find_class(module, name)
+
+    with (ROOT / f"tests/stored/format_{storage.FORMAT_VERSION}.pickle").open(
+        "rb"
+    ) as f:
+        samples = KeepsState(f).load()
+    for (sample, *_), (estimator, _) in zip(samples, cases, strict=True):
+        state = estimator.__getstate__()["state"]
+        assert state.keys() == sample.state.keys()
+        assert state["_fitted"].keys() == sample.state["_fitted"].keys()
+
+
 @pytest.mark.parametrize("index", [2, 3], ids=["dense", "sparse"])
 def test_points_of_format_1_gain_what_came_later(index):
     loaded, X, expected = load_sample(1)[index]
