@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from sklearn.utils import Bunch
 
 from ._graph.graph import Graph
-from ._graph.weights import from_pairs
+from ._readers.weights import from_pairs
 from ._support import parameters
 from ._support.memory import require_memory
 from ._support.types import Array, RandomState

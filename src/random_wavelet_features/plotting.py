@@ -13,7 +13,7 @@ from ._estimators.features import RandomWaveletFeatures
 from ._estimators.graph_kernel import GraphKernel
 from ._filtering.functions import heights
 from ._graph.graph import Graph
-from ._graph.labels import NodeIndex, label_array, object_array
+from ._readers.labels import NodeIndex, label_array, object_array
 from ._support.messages import show, show_all
 from ._support.types import Array
 

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 import families
 import routing
 from random_wavelet_features import GraphKernel, RandomWaveletFeatures
-from random_wavelet_features._range import cosine
+from random_wavelet_features._embedding.cosine import rounds as cosine
 from truth import CosineTruth, Truth, gram, solved
 
 LAPLACIANS = ["normalized", "combinatorial"]

@@ -7,7 +7,7 @@ lambda_K    cutoff              p_chi       range filter
 Phi.T       features            p_h         kernel filter
 """
 
-from .._range.job import Job
+from .._eigen.job import Job
 from .finishing import finish
 from .result import Embedding
 from .routes import find_range, locate_cutoff

@@ -18,9 +18,9 @@ from .._filtering.polynomials import (
 )
 from .._filtering.series import cheapest_series, expand
 from .._graph.laplacian import Laplacian
-from .._range.diagonal import Probes
 from .._support.messages import warn
 from .._support.types import FLOAT64, Array, SpectralFunction
+from .cosine.diagonal import Probes
 from .reference_error import measure_against_reference
 from .result import Embedding
 

@@ -9,16 +9,16 @@ import numpy as np
 from scipy import linalg
 
 from .._blocks.local import LOWER_MEMORY
+from .._eigen.job import Job, Subspace, UnitDiagonal
+from .._eigen.precision import rounding_error
 from .._filtering.functions import Vectorized, heights
 from .._filtering.polynomials import MAX_DEGREE, chebyshev_series
-from .._range.bandwidth import Bandwidth
-from .._range.cosine import QUICK_DENSE, UNRESOLVED, describe, settle_rank
-from .._range.job import Job, Subspace, UnitDiagonal
-from .._range.precision import rounding_error
 from .._spectrum.density import SpectralDensity
 from .._spectrum.survey import TINY, snap_eigenvalues, survey_at_degree
 from .._support.memory import require_memory
 from .._support.types import FLOAT64, Array, DType
+from .cosine.bandwidth import Bandwidth
+from .cosine.rounds import QUICK_DENSE, UNRESOLVED, describe, settle_rank
 
 # From this share of N, the block's own algebra costs more than a dense solve.
 _DENSE_SHARE = 0.6

@@ -5,12 +5,12 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
+from .._eigen.job import Job, Subspace
+from .._eigen.request import WIDE_KERNEL
 from .._filtering.functions import heights
-from .._range.bandwidth import component_limit
-from .._range.job import Job, Subspace
-from .._range.request import WIDE_KERNEL
 from .._support.types import Array
-from .cosine_rows import scale_to_unit
+from .cosine.bandwidth import component_limit
+from .cosine.rows import scale_to_unit
 from .error import estimate_error
 from .normalization import row_scale
 from .result import Embedding

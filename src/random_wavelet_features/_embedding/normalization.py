@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from .._blocks.protocol import Backend
+from .._eigen.precision import ERROR_FLOOR
 from .._graph.laplacian import Laplacian
-from .._range.precision import ERROR_FLOOR
 from .._support.types import FLOAT64, Array, DType
 
 # A row below this many roundings of the typical row is noise.

@@ -12,14 +12,14 @@ from scipy import linalg
 
 from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
+from .._eigen.coarse.relaxation import Coarse, survey_coarsely
+from .._eigen.job import Job, Restart, Settings
+from .._eigen.precision import is_single_enough
+from .._eigen.request import Request
+from .._eigen.sizing import build_model
 from .._filtering.costs import Costs
 from .._filtering.functions import heights
 from .._filtering.panels import panel_width
-from .._range.coarse import Coarse, survey_coarsely
-from .._range.job import Job, Restart, Settings
-from .._range.precision import is_single_enough
-from .._range.request import Request
-from .._range.sizing import build_model
 from .._spectrum.survey import Question, surveys
 from .._support.progress import Progress
 from .._support.types import FLOAT32, FLOAT64

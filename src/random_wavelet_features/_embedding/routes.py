@@ -13,16 +13,14 @@ from typing import Any
 
 from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
+from .._eigen.coarse.counts import CoarseSurvey
+from .._eigen.coarse.relaxation import Coarse, survey_coarsely
+from .._eigen.job import Finder, Job, Restart, Settings, Subspace
+from .._eigen.subspace_iteration import Adaptive
 from .._filtering.costs import Costs
 from .._filtering.panels import panel_width
 from .._filtering.polynomials import MAX_DEGREE
 from .._filtering.resolvent import FactorisationError
-from .._range.adaptive import Adaptive
-from .._range.coarse import Coarse, survey_coarsely
-from .._range.cosine import Cosine
-from .._range.job import Finder, Job, Restart, Settings, Subspace
-from .._range.paper import Paper
-from .._spectrum.coarse import CoarseSurvey
 from .._spectrum.factored import count_by_solves
 from .._spectrum.survey import (
     N_PROBES,
@@ -33,6 +31,7 @@ from .._spectrum.survey import (
     surveys,
 )
 from .._support.types import FLOAT32, DType
+from .cosine.rounds import Cosine
 from .exact import (
     Exact,
     is_dense_cheaper,
@@ -41,6 +40,7 @@ from .exact import (
     solve_densely,
     take_null_space,
 )
+from .paper import Paper
 
 _logger = logging.getLogger("random_wavelet_features")
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from .._blocks.protocol import Backend, Block
+from .._eigen.job import Job, Subspace
 from .._filtering.functions import heights
-from .._range.job import Job, Subspace
 from .._support.types import FLOAT64, Array, DType
 
 # Features smaller than this many of the dtype's smallest numbers lose their digits.

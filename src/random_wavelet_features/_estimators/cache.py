@@ -13,14 +13,14 @@ from typing import Any
 import joblib
 from sklearn.utils.validation import check_memory
 
+from .._eigen.job import Job, Subspace
+from .._eigen.reuse import reuse
 from .._embedding.algorithm import random_wavelet_features
 from .._embedding.exact import Eigenvectors
 from .._embedding.result import Embedding
 from .._embedding.routes import find_range, locate_cutoff
 from .._filtering.functions import sample
 from .._graph.graph import Graph
-from .._range.job import Job, Subspace
-from .._range.reuse import reuse
 from .._support.version import __version__
 
 

@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from .. import kernels
 from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
+from .._eigen.job import Job, Settings
+from .._eigen.request import Request
 from .._embedding.error import estimate_error
 from .._embedding.extension import Extension
 from .._embedding.faint import place_faint_nodes
@@ -20,10 +22,8 @@ from .._embedding.routes import check_memory
 from .._filtering.polynomials import check_degree
 from .._graph.graph import Graph
 from .._graph.laplacian import Laplacian
-from .._graph.metrics import is_metric_name
 from .._graph.suspicions import negligible_weights
-from .._range.job import Job, Settings
-from .._range.request import Request
+from .._neighbors.metrics import is_metric_name
 from .._support import parameters, storage
 from .._support.messages import warn
 from .._support.progress import Progress

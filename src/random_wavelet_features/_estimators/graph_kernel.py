@@ -7,12 +7,12 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .. import kernels
+from .._eigen.request import make_kernel
 from .._embedding.kernel_blocks import SERIES_TOL, KernelBlocks
 from .._embedding.normalization import unit_scale
 from .._filtering.functions import check_kernel, sample
 from .._graph.graph import as_graph
 from .._graph.laplacian import Laplacian
-from .._range.request import make_kernel
 from .._support import parameters, storage
 from .._support.messages import warn
 from .._support.threads import thread_count

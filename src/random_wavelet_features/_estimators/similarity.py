@@ -8,8 +8,8 @@ import numpy as np
 
 from .._blocks.protocol import Backend
 from .._filtering.panels import slices
-from .._graph.labels import label_array, object_array
 from .._graph.queries import read_labels
+from .._readers.labels import label_array, object_array
 from .._support import parameters
 from .._support.memory import require_memory
 from .._support.threads import serial_blas, stop_if_cancelled

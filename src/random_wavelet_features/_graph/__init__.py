@@ -1,1 +1,1 @@
-"""Graphs: conversion from every accepted form, labels, Laplacians, neighbours."""
+"""`Graph`, and its Laplacians."""

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._readers.labels import sided_labels
+from .._readers.weights import narrow_indices
 from .._support.types import Array
 from .graph import Graph
-from .labels import sided_labels
-from .weights import narrow_indices
 
 
 def bipartite_graph(

@@ -8,17 +8,17 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from .._readers.edges import read_edges
+from .._readers.guesses.lookalikes import check_labels
+from .._readers.labels import NodeIndex, read_nodes
+from .._readers.libraries import is_graph_object, is_pygsp, read_graph_object
+from .._readers.matrices import read_square
+from .._readers.weights import Asymmetry, from_pairs, symmetrize
 from .._support import storage
 from .._support.messages import show, show_all
 from .._support.parameters import COMMON_RULES
 from .._support.types import Array
-from .edges import read_edges
-from .labels import NodeIndex, read_nodes
 from .laplacian import Laplacian
-from .libraries import is_graph_object, is_pygsp, read_graph_object
-from .lookalikes import check_labels
-from .matrices import read_square
-from .weights import Asymmetry, from_pairs, symmetrize
 
 
 @storage.public

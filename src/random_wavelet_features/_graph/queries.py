@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._readers.frames import collect, is_frame, is_series, object_array
+from .._readers.labels import find_missing, label_array
 from .._support.messages import show
 from .._support.types import Array
-from .frames import collect, is_frame, is_series, object_array
 from .graph import Graph
-from .labels import find_missing, label_array
 
 
 def read_labels(X: Any, graph: Graph) -> Array:

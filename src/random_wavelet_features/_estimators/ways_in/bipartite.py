@@ -8,12 +8,18 @@ from scipy import sparse
 from sklearn.utils.validation import check_array
 
 from ..._graph.bipartite import bipartite_graph
-from ..._graph.foreign import is_tensor
-from ..._graph.frames import collect, column_names, is_frame, object_array, pandas_index
-from ..._graph.labels import label_array
-from ..._graph.matrices import move_columns, read_rows
 from ..._graph.rows import find_equal_rows
-from ..._graph.tables import has_endpoint_columns
+from ..._readers.foreign import is_tensor
+from ..._readers.frames import (
+    collect,
+    column_names,
+    is_frame,
+    object_array,
+    pandas_index,
+)
+from ..._readers.labels import label_array
+from ..._readers.matrices import move_columns, read_rows
+from ..._readers.tables import has_endpoint_columns
 from ..._support.types import Array
 from .protocol import CheckSize, Located, WayIn, check_features, refuse_graph
 

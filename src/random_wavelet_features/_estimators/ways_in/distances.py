@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_non_negative, validate_data
 
-from ..._graph.distances import as_matrix, group_copies, smallest_entries
 from ..._graph.graph import csr_parts, square_csr
-from ..._graph.neighbors import REVERSE_REACH, list_radii, neighbor_graph
 from ..._graph.rows import find_equal_rows
 from ..._graph.suspicions import weights_as_distances
+from ..._neighbors.distances import as_matrix, group_copies, smallest_entries
+from ..._neighbors.edges import REVERSE_REACH, list_radii, neighbor_graph
 from ..._support.messages import warn
 from ..._support.types import Array
 from .neighborhoods import Neighborhoods, merge_copies

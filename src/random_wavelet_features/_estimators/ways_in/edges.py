@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._graph.frames import object_array
 from ..._graph.graph import Graph
-from ..._graph.labels import label_array
 from ..._graph.rows import canonical, find_equal_rows
-from ..._graph.weights import bad_weight_error, find_bad_weight
+from ..._readers.frames import object_array
+from ..._readers.labels import label_array
+from ..._readers.weights import bad_weight_error, find_bad_weight
 from ..._support.messages import show
 from .protocol import Located, is_whole_graph
 

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from sklearn.utils.validation import validate_data
 
-from ..._graph.frames import collect, is_frame, object_array
 from ..._graph.graph import Graph, as_graph
 from ..._graph.queries import read_labels
+from ..._readers.frames import collect, is_frame, object_array
 from ..._support.types import Array
 from .protocol import CheckSize, Located, WayIn
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._graph.graph import Graph
-from ..._graph.nearest import Nearest
-from ..._graph.neighbors import closeness, neighbor_rows
-from ..._graph.weights import from_pairs
+from ..._neighbors.edges import closeness, neighbor_rows
+from ..._neighbors.nearest import Nearest
+from ..._readers.weights import from_pairs
 from ..._support.types import Array
 from .protocol import Located, WayIn
 

@@ -10,12 +10,12 @@ from scipy import sparse
 from sklearn.utils.validation import validate_data
 
 from ..._graph.graph import csr_parts
-from ..._graph.metrics import Metric
-from ..._graph.nearest import Nearest
-from ..._graph.neighbors import REVERSE_REACH, list_radii, neighbor_graph
 from ..._graph.rows import find_equal_rows
-from ..._graph.search import Search
 from ..._graph.suspicions import empty_hub, unmeasured_points
+from ..._neighbors.edges import REVERSE_REACH, list_radii, neighbor_graph
+from ..._neighbors.metrics import Metric
+from ..._neighbors.nearest import Nearest
+from ..._neighbors.search import Search
 from ..._support.messages import warn
 from ..._support.threads import thread_count
 from ..._support.types import Array

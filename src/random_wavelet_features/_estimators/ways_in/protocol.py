@@ -8,9 +8,9 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 from sklearn.utils.validation import validate_data
 
-from ..._graph.frames import column_names, is_frame
 from ..._graph.graph import Graph
-from ..._graph.libraries import is_graph_object
+from ..._readers.frames import column_names, is_frame
+from ..._readers.libraries import is_graph_object
 from ..._support.types import Array
 
 # Takes the number of nodes and the dtype; to be called before any slow conversion.

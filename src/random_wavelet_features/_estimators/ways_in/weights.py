@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ..._graph.axes import is_cross_table, match_columns
-from ..._graph.frames import collect, column_names, is_frame, pandas_index
 from ..._graph.graph import Graph, as_graph, csr_parts, square_csr
-from ..._graph.labels import label_array
-from ..._graph.matrices import move_columns, read_rows, read_square
 from ..._graph.rows import find_equal_rows
 from ..._graph.suspicions import distances_as_weights
+from ..._readers.axes import is_cross_table, match_columns
+from ..._readers.frames import collect, column_names, is_frame, pandas_index
+from ..._readers.labels import label_array
+from ..._readers.matrices import move_columns, read_rows, read_square
 from ..._support.messages import show_all, warn
 from ..._support.types import Array
 from .protocol import CheckSize, Located, WayIn, check_features, is_whole_graph

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from .._graph.rows import canonical
+from .._readers.weights import narrow_indices
 from .._support.parameters import InvalidParameterError, Rule, real
 from .._support.types import FLOAT64, Array
-from .rows import canonical
-from .weights import narrow_indices
 
 # The metrics that order points as a Minkowski distance does, with its exponent.
 _EXPONENTS = {

@@ -10,11 +10,12 @@ from numbers import Integral
 from typing import Any
 
 from .._support.messages import show, show_all
-from . import contents, names
+from . import names
 from .axes import is_cross_table
 from .containers import Table
 from .endpoints import Pair, choose_endpoints, is_triple, two_columns_error
 from .frames import Column, column_names, column_values, is_frame, pandas_index
+from .guesses import contents
 from .libraries import attribute_weights
 
 

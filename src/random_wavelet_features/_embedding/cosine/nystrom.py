@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg, special
 
-from .._support.types import Array
+from ..._support.types import Array
 
 # The promise is 1.25 times the optimum; the rest is for the error in the diagonal.
 _MAX_EXCESS = 1.2

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._range.job import Job
-from .._support.types import Array
-from .normalization import squared_row_norms, unit_scale
+from ..._eigen.job import Job
+from ..._support.types import Array
+from ..normalization import squared_row_norms, unit_scale
 
 # A component that holds one of the axes has at least that axis's weight. One with less
 # than this share of it holds only what leaked from the others.

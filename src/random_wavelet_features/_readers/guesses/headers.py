@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._support.messages import show_all, warn
-from .._support.types import Array
-from .frames import Column, column_values
-from .names import is_header, is_unnamed
+from ..._support.messages import show_all, warn
+from ..._support.types import Array
+from ..frames import Column, column_values
+from ..names import is_header, is_unnamed
 
 # A header that was read as data lies within this many rows of the top.
 _HEADER_SEARCH_ROWS = 10

@@ -12,10 +12,10 @@ from sklearn.neighbors import kneighbors_graph
 
 import families
 from random_wavelet_features import RandomWaveletFeatures
+from random_wavelet_features._eigen.coarse import aggregation as coarsening
+from random_wavelet_features._eigen.coarse.residuals import RitzPairs
 from random_wavelet_features._embedding import error
 from random_wavelet_features._filtering import operator
-from random_wavelet_features._graph import coarsening
-from random_wavelet_features._range.residuals import RitzPairs
 from routing import favor, watch
 from truth import LowTruth, heat
 

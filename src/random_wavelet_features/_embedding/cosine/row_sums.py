@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.types import FLOAT64, Array
+from ..._eigen.job import Job
+from ..._support.types import FLOAT64, Array
 from .bandwidth import Bandwidth, Trial, component_sizes
 from .diagonal import SMALLEST_ENTRY, Diagonal, Probes
-from .job import Job
 
 # From a chain to a social graph, past which the formula no longer holds.
 _GROWTHS = (0.5, 2.0)

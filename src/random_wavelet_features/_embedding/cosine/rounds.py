@@ -10,27 +10,27 @@ from typing import Self
 
 import numpy as np
 
-from .._blocks.protocol import Block
-from .._filtering.functions import heights
-from .._filtering.operator import Operator
-from .._filtering.panels import panel_width
-from .._filtering.polynomials import MAX_DEGREE, ChebyshevSeries
-from .._filtering.series import (
+from ..._blocks.protocol import Block
+from ..._eigen.job import Job, Restart, Subspace, UnitDiagonal
+from ..._eigen.orthogonalize import Basis
+from ..._eigen.precision import ERROR_FLOOR
+from ..._eigen.request import WIDE_KERNEL
+from ..._filtering.functions import heights
+from ..._filtering.operator import Operator
+from ..._filtering.panels import panel_width
+from ..._filtering.polynomials import MAX_DEGREE, ChebyshevSeries
+from ..._filtering.series import (
     cheapest_series,
     check_series,
     expand,
     is_single_accurate,
 )
-from .._spectrum.density import SpectralDensity
-from .._spectrum.survey import outline
-from .._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
+from ..._spectrum.density import SpectralDensity
+from ..._spectrum.survey import outline
+from ..._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
 from .bandwidth import Bandwidth, Trial
 from .diagonal import SMALLEST_ENTRY, Diagonal, Probes, relative
-from .job import Job, Restart, Subspace, UnitDiagonal
 from .nystrom import Nystrom, Powers
-from .orthogonalize import Basis
-from .precision import ERROR_FLOOR
-from .request import WIDE_KERNEL
 from .row_sums import guess_rank, guess_slope, guess_steepness
 
 MAX_ROUNDS = 60

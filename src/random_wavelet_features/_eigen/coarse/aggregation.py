@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._support import jit
-from .._support.threads import map_tasks
-from .._support.types import Array
-from .laplacian import Laplacian, row_sums
+from ..._graph.laplacian import Laplacian, row_sums
+from ..._support import jit
+from ..._support.threads import map_tasks
+from ..._support.types import Array
 
 # An edge merges nothing if its square is under this share of the product of its ends'
 # heaviest edges. So a group that hangs by light edges keeps coarse nodes of its own.

@@ -10,9 +10,9 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from .._graph.laplacian import Laplacian
-from .._support.types import Array, SpectralFunction
-from .request import Request
+from ..._eigen.request import Request
+from ..._graph.laplacian import Laplacian
+from ..._support.types import Array, SpectralFunction
 
 _Outcome = TypeVar("_Outcome")
 

@@ -16,12 +16,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg
 
-from .._blocks.local import LocalBlock
-from .._filtering.multigrid import Level
-from .._filtering.panels import new_panel, sign_panel, symmetric_inner
-from .._filtering.polynomials import JacobiFilter
-from .._support.types import Array
-from .convergence import MAX_CUTOFF_BIAS, MAX_TRUNCATION_BIAS, Model
+from ..._blocks.local import LocalBlock
+from ..._filtering.panels import new_panel, sign_panel, symmetric_inner
+from ..._filtering.polynomials import JacobiFilter
+from ..._support.types import Array
+from ..convergence import MAX_CUTOFF_BIAS, MAX_TRUNCATION_BIAS, Model
+from .v_cycle import Level
 
 # The promise is error <= 1.1 optimum, and trace share >= 0.99. In units of the optimum,
 # a vector may be coupled to an eigenvector of weight w by the square root of

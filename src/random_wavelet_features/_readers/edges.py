@@ -7,9 +7,10 @@ import numpy as np
 
 from .._support.messages import show, show_all, warn
 from .._support.types import Array
-from . import headers
 from .containers import read_table
 from .frames import collect, column_names, column_values, is_frame, pandas_index
+from .guesses import headers
+from .guesses.lookalikes import warn_of_lookalikes
 from .labels import (
     NodeIndex,
     factorize,
@@ -19,7 +20,6 @@ from .labels import (
     read_nodes,
     sided_labels,
 )
-from .lookalikes import warn_of_lookalikes
 from .names import find_sides
 from .tables import choose_columns
 from .weights import check_weights, from_pairs, parse_weights

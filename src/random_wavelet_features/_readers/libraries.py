@@ -12,8 +12,8 @@ from .._support.messages import show, show_all, warn
 from .._support.types import Array
 from .foreign import is_instance
 from .frames import object_array
+from .guesses.lookalikes import check_labels
 from .labels import NodeIndex, checked_nodes, label_array
-from .lookalikes import check_labels
 from .names import find_name, find_weight, name_key
 from .weights import check_weights, from_pairs, parse_weights
 

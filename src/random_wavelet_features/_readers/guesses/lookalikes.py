@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from .._support.messages import show, warn
-from .._support.types import Array
-from .labels import find_missing
+from ..._support.messages import show, warn
+from ..._support.types import Array
+from ..labels import find_missing
 
 # Case is part of the ids if this share of them is cased like no word ("aB3x"). Random
 # base-62 ids reach twice that from three characters up; names stay far below it.

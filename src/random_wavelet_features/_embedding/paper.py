@@ -6,11 +6,11 @@ from typing import Self
 
 from .._blocks.local import LocalBlock
 from .._blocks.protocol import Block
+from .._eigen.job import Job, Subspace
+from .._eigen.orthogonalize import MAX_ORTHOGONAL_CONDITION, orthonormalize
 from .._filtering.functions import root_series
 from .._filtering.polynomials import jackson_low_pass
 from .._spectrum.survey import Survey, survey_at_degree
-from .job import Job, Subspace
-from .orthogonalize import MAX_ORTHOGONAL_CONDITION, orthonormalize
 
 _DEGREES = (60, 30)
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._graph.graph import Graph
+from .._readers.weights import from_pairs
 from .._support.types import Array, DType
-from .graph import Graph
 from .nearest import Nearest
-from .weights import from_pairs
 
 # A fitted point that would choose a new one is looked for among this many times the
 # neighbours. That finds nearly all, with no search from every fitted point.

@@ -14,20 +14,20 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from .._blocks.local import LocalBlock
-from .._filtering.multigrid import SMOOTHING
-from .._filtering.panels import panel_width, symmetric_inner
-from .._filtering.polynomials import JacobiFilter
-from .._spectrum.coarse import CoarseSurvey, count_on_coarse_graph
-from .._spectrum.survey import Question, Survey
-from .._support.progress import Progress
-from .._support.threads import map_tasks
-from .._support.types import FLOAT32, Array, DType
-from .convergence import Model
-from .job import Job, Restart, Subspace
-from .orthogonalize import MAX_CONDITION, Basis, orthonormalize
+from ..._blocks.local import LocalBlock
+from ..._filtering.panels import panel_width, symmetric_inner
+from ..._filtering.polynomials import JacobiFilter
+from ..._spectrum.survey import Question, Survey
+from ..._support.progress import Progress
+from ..._support.threads import map_tasks
+from ..._support.types import FLOAT32, Array, DType
+from ..convergence import Model
+from ..job import Job, Restart, Subspace
+from ..orthogonalize import MAX_CONDITION, Basis, orthonormalize
+from ..sizing import build_model, choose_precision, conclude, object_to
+from .counts import CoarseSurvey, count_on_coarse_graph
 from .residuals import Residuals, RitzPairs, Tolerances
-from .sizing import build_model, choose_precision, conclude, object_to
+from .v_cycle import SMOOTHING
 
 # Relaxing gains a few digits quickly, and further ones slowly. The coarse graph must
 # promise this optimum, and the Ritz values a part of it.

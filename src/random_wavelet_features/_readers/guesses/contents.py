@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .frames import Column, column_values
-from .labels import find_missing
+from ..frames import Column, column_values
+from ..labels import find_missing
 
 # Enough rows for two columns of one graph's nodes to share some; few enough to be free.
 _SAMPLE_ROWS = 10_000

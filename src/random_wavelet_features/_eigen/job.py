@@ -14,7 +14,6 @@ from .._graph.laplacian import Laplacian
 from .._spectrum.density import SpectralDensity
 from .._support.progress import Progress
 from .._support.types import FLOAT64, Array, DType, SpectralFunction
-from .bandwidth import Trial
 from .convergence import Model
 from .request import Request
 
@@ -118,7 +117,7 @@ class Restart:
     needs_double: bool = False
     needs_dense: bool = False
     coarse_failure: str = ""
-    trials: tuple[Trial, ...] = ()
+    trials: tuple[Any, ...] = ()
 
 
 class Finder(Protocol):

@@ -11,7 +11,7 @@ from .._support.types import Array
 from .axes import is_cross_table, place_axes
 from .foreign import from_tensor, is_tensor, refuse_unread_graph
 from .frames import collect, frame_matrix, is_frame
-from .lookalikes import check_labels
+from .guesses.lookalikes import check_labels
 from .tables import has_endpoint_columns
 from .weights import (
     bad_weight_error,

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._filtering.multigrid import Level
-from .._filtering.operator import LaplacianOperator
-from .._graph.coarsening import CoarseLaplacian, coarsen
-from .._support.types import FLOAT32, Array
-from .density import SpectralDensity
-from .survey import STIFF_DEGREE, Question, Survey, estimate_upper, surveys
+from ..._filtering.operator import LaplacianOperator
+from ..._spectrum.density import SpectralDensity
+from ..._spectrum.survey import STIFF_DEGREE, Question, Survey, estimate_upper, surveys
+from ..._support.types import FLOAT32, Array
+from .aggregation import CoarseLaplacian, coarsen
+from .v_cycle import Level
 
 # A level represents about one eigenvector for this many of its nodes.
 _NODES_PER_VECTOR = 16

@@ -13,20 +13,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._blocks.protocol import Backend
-from .._filtering.costs import Costs
-from .._filtering.functions import heights
-from .._filtering.operator import Operator
-from .._filtering.panels import new_panel, panel_width, sign_panel
-from .._filtering.polynomials import Polynomial
-from .._filtering.series import (
+from ..._blocks.protocol import Backend
+from ..._filtering.costs import Costs
+from ..._filtering.functions import heights
+from ..._filtering.operator import Operator
+from ..._filtering.panels import new_panel, panel_width, sign_panel
+from ..._filtering.polynomials import Polynomial
+from ..._filtering.series import (
     cheapest_series,
     check_series,
     expand,
     is_single_accurate,
 )
-from .._graph.laplacian import Laplacian, inverse_sqrt
-from .._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
+from ..._graph.laplacian import Laplacian, inverse_sqrt
+from ..._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
 
 # The series of h cannot be held to a share of an entry smaller than this.
 SMALLEST_ENTRY = 1e-12

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._support.messages import show, show_all
-from . import contents, names
+from . import names
 from .containers import Table
-from .headers import check_no_title, too_few_columns_error
+from .guesses import contents
+from .guesses.headers import check_no_title, too_few_columns_error
 
 Pair = tuple[int, int]
 # The positions of the source and the target, each None unless the caller named it.

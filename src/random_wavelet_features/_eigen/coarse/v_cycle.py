@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._support.types import Array, DType
-from .operator import LaplacianOperator
-from .panels import new_panel
-from .polynomials import JacobiFilter
+from ..._filtering.operator import LaplacianOperator
+from ..._filtering.panels import new_panel
+from ..._filtering.polynomials import JacobiFilter
+from ..._support.types import Array, DType
 
 # Products before and after each visit to the next level.
 SMOOTHING = 3

@@ -1,0 +1,1 @@
+"""From points or distances to edges."""

@@ -1,0 +1,1 @@
+"""Signs that an input is not what its user meant."""
