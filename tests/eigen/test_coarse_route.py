@@ -2,7 +2,6 @@
 
 import os
 from functools import cache
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ import families
 from random_wavelet_features import RandomWaveletFeatures
 from random_wavelet_features._eigen.coarse import aggregation as coarsening
 from random_wavelet_features._eigen.coarse.residuals import RitzPairs
-from random_wavelet_features._embedding import error
 from random_wavelet_features._filtering import operator
 from routing import favor, watch
 from truth import LowTruth, heat
@@ -141,18 +139,15 @@ def test_a_large_surface_takes_it_by_its_cost():
     assert taken == ["coarse"]
 
 
-@pytest.mark.parametrize(("noise", "applies_h"), [(0, False), (3e-4, True)])
-def test_the_error_is_measured_whatever_its_size(monkeypatch, noise, applies_h):
+@pytest.mark.parametrize("noise", [0, 3e-4])
+def test_the_error_is_measured_whatever_its_size(noise):
     graph, truth = solved(families.mesh)
     fitted, _ = fit(graph, 7)
     features = fitted.embedding_
     features += noise * np.random.default_rng(0).standard_normal(features.shape)
-    spy = mock.Mock(wraps=error._spectral_norm)
-    monkeypatch.setattr(error, "_spectral_norm", spy)
     with favor("coarse"):
         estimate = fitted.estimate_error()
     assert estimate == pytest.approx(truth.error(fitted.kernel_, features), rel=0.03)
-    assert spy.called == applies_h
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

@@ -108,22 +108,6 @@ class LocalBlock:
             total += self._panels[:, span].transpose(0, 2, 1) @ panel[span]
         return total.reshape(-1, lanes)[: self._width]
 
-    def cross(self, features: Array, factors: Array) -> tuple[Array, Array]:
-        """Return ``Y.T @ Z`` and ``Z.T @ Z`` for features with their rows scaled.
-
-        ``Z`` has at most as many columns as ``Y``.
-        """
-        rank = features.shape[1]
-
-        def add(span: slice, totals: Array) -> None:
-            nodes = self.operator.order[span]
-            rows = (features[nodes] * factors[nodes]).astype(self._gram_dtype)
-            totals[0, :, :rank] += _rows(self._panels, span, rows.dtype).T @ rows
-            totals[1, :rank, :rank] += rows.T @ rows
-
-        cross, gram = self._sum_over_rows(add, 2)
-        return cross[:, :rank], gram[:rank, :rank]
-
     def accumulate(self, right: Array, panel: Array) -> Array:
         """Add ``Y @ right`` to a panel, and return that."""
         n_panels, n_nodes, lanes = self._panels.shape
@@ -255,6 +239,8 @@ def _rows(panels: Array, span: slice, dtype: DType) -> Array:
 class LocalBackend:
     """The `Backend` whose features are NumPy arrays."""
 
+    has_panels_at_hand = True
+
     def __init__(self, n_threads: int) -> None:
         self.n_threads = n_threads
 
@@ -314,6 +300,14 @@ class LocalBackend:
     ) -> Array:
         self.map_rows(function, features, *row_data)
         return features
+
+    def multiply(self, features: Array, right: Array) -> Array:
+        right = right.astype(features.dtype)
+        result = np.empty((len(features), right.shape[1]), features.dtype)
+        self.map_rows(
+            lambda rows, out: np.matmul(rows, right, out=out), features, result
+        )
+        return result
 
     def rescale(
         self, features: Array, rows: Array | None, columns: Array | None

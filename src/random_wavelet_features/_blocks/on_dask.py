@@ -152,6 +152,16 @@ def _stack_rows(parts: list[Any], lengths: Any, width: int, dtype: DType) -> Any
     )
 
 
+def _chunks_times(rows: da.Array, right: Array, dtype: DType) -> da.Array:
+    return rows.map_blocks(
+        _times,
+        _constant(right.astype(rows.dtype)),
+        dtype,
+        chunks=(rows.chunks[0], (right.shape[1],)),
+        meta=np.empty((0, 0), dtype),
+    )
+
+
 class DaskBlock:
     """A `Block` on Dask."""
 
@@ -211,14 +221,7 @@ class DaskBlock:
         return panels.map_blocks(function, self._remote, *arguments, meta=meta)
 
     def _times(self, right: Array, dtype: DType) -> Any:
-        rows = self._by_rows(self._array)
-        return rows.map_blocks(
-            _times,
-            _constant(right.astype(rows.dtype)),
-            dtype,
-            chunks=(rows.chunks[0], (right.shape[1],)),
-            meta=np.empty((0, 0), dtype),
-        )
+        return _chunks_times(self._by_rows(self._array), right, dtype)
 
     def _inner_products(self, *others: Any) -> Array:
         rows = self._by_rows(self._array)
@@ -232,6 +235,8 @@ class DaskBlock:
 
 class DaskBackend:
     """The `Backend` whose features are Dask arrays, chunked by rows."""
+
+    has_panels_at_hand = False
 
     def __init__(self, n_threads: int) -> None:
         self.n_threads = n_threads
@@ -341,6 +346,9 @@ class DaskBackend:
             return self.adopt(self.gather(features, "A fit in a task"))
         except InsufficientMemoryError:
             return features
+
+    def multiply(self, features: da.Array, right: Array) -> da.Array:
+        return self._runner.persist(_chunks_times(features, right, features.dtype))[0]
 
     def rescale(self, features: Any, rows: Array | None, columns: Array | None) -> Any:
         if columns is not None:

@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self
 from .._filtering.operator import Operator
 from .._filtering.polynomials import Polynomial
 from .._support.progress import Progress
-from .._support.types import Array, DType
+from .._support.types import Array, DType, Features
 
 
 class Block(Protocol):
@@ -49,6 +49,8 @@ class Backend(Protocol):
     """Makes blocks, and works on the features that come out of them."""
 
     n_threads: int
+    # Whether `draw` returns a `LocalBlock`, whose panels this process can work on.
+    has_panels_at_hand: bool
 
     def require_memory(
         self, n_nodes: int, width: int, work: DType, rank: int, dtype: DType
@@ -83,6 +85,9 @@ class Backend(Protocol):
         self, function: Callable[..., object], features: Any, *row_data: Array
     ) -> Any:
         """Return the features once ``function`` has written to each chunk of rows."""
+
+    def multiply(self, features: Features, right: Array) -> Features:
+        """Return ``features @ right`` as new features of the same dtype."""
 
     def rescale(self, features: Any, rows: Array | None, columns: Array | None) -> Any:
         """Return the features with rows or columns multiplied by the given factors."""

@@ -16,12 +16,11 @@ from .._filtering.polynomials import (
     ChebyshevSeries,
     jackson_factors,
 )
-from .._filtering.series import cheapest_series, expand
+from .._filtering.series import cheapest_series
 from .._graph.laplacian import Laplacian
 from .._support.messages import warn
 from .._support.types import FLOAT64, Array, SpectralFunction
-from .cosine.diagonal import Probes
-from .reference_error import measure_against_reference
+from .cosine.diagonal import estimate_diagonal
 from .result import Embedding
 
 # The series of h is held to this share of the error being measured.
@@ -57,8 +56,7 @@ def estimate_error(
     unit = float(heights(kernel, np.array([lower]))[0])
     scale, leverage = np.ones((size, 1)), 1.0
     if embedding.normalize == "cosine":
-        probes = Probes(costs, backend, seed + 1)
-        diagonal = probes.measure(kernel, None, probes.glance(kernel), _N_PROBES)
+        diagonal = estimate_diagonal(kernel, costs, backend, seed + 1, _N_PROBES)
         lower, first = laplacian.lower, None
         unit = float(heights(kernel, np.array([lower]))[0])
         # S magnifies an error in the series by up to 1 / leverage.
@@ -81,12 +79,6 @@ def estimate_error(
 
     share = _SERIES_SHARE * leverage
     tol = max(share * embedding.truncation_error, _FINEST_SERIES)
-    degree = expand(h, costs.operator, lower, tol).degree
-    budget = costs.products(_USUAL_STEPS * degree)
-    if embedding.normalize != "cosine" and (
-        measured := measure_against_reference(embedding, costs, backend, budget)
-    ):
-        return measured
     while True:
         operator, series = _expand(h, costs, lower, tol)
         if first is None:

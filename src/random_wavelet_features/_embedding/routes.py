@@ -11,7 +11,6 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
 from .._eigen.coarse.counts import CoarseSurvey
 from .._eigen.coarse.relaxation import Coarse, survey_coarsely
@@ -133,7 +132,7 @@ def _survey(job: Job, lessons: Restart) -> Survey:
     reason, is_free = _NO_FACTOR, settings.method != "paper" and not settings.degree
     if is_free and job.laplacian.n_nodes >= _SLOW_DRAW and costs.is_spatial:
         question = replace(question, probes="signs")
-    may_coarsen = is_free and isinstance(job.backend, LocalBackend)
+    may_coarsen = is_free and job.backend.has_panels_at_hand
     if lessons.coarse_failure:
         may_coarsen, reason = False, f"{lessons.coarse_failure}, and {reason}"
     for survey in surveys(job.operator, question, trust_lanczos=lessons.trust_lanczos):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,26 +13,18 @@ from sklearn.utils.validation import check_is_fitted
 from .. import kernels
 from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
-from .._eigen.job import Job, Settings
-from .._eigen.request import Request
 from .._embedding.error import estimate_error
 from .._embedding.extension import Extension
-from .._embedding.faint import place_faint_nodes
 from .._embedding.result import Embedding
-from .._embedding.routes import check_memory
-from .._filtering.polynomials import check_degree
 from .._graph.graph import Graph
 from .._graph.laplacian import Laplacian
-from .._graph.suspicions import negligible_weights
 from .._neighbors.metrics import is_metric_name
 from .._support import parameters, storage
-from .._support.messages import warn
-from .._support.progress import Progress
 from .._support.threads import serial_blas, thread_count
 from .._support.types import Array, RandomState, SpectralFunction
 from . import stored
 from .base import GraphTransformer
-from .cache import embed
+from .fitting import check_size, embed_graph, read_settings
 from .output import index_by_label
 from .similarity import SimilarityMixin
 from .ways_in import AFFINITIES, locate, way_in_for
@@ -389,30 +382,11 @@ class RandomWaveletFeatures(
 
     def _fit_in_place(self, X: Any) -> Array | None:
         """Fit, and return the rows that ``X`` names; None stands for all."""
-        settings, backend = self._settings(), self._backend()
-
-        def check_size(n_nodes: int, dtype: Any) -> None:
-            rank = 1 if isinstance(self.n_components, str) else int(self.n_components)
-            dtype = np.dtype(dtype if self.dtype is None else self.dtype)
-            check_memory(n_nodes, rank, dtype, settings, backend)
-
-        self._way_in, rows = way_in_for(self).read(self, X, check_size)
+        settings, backend = read_settings(self), self._backend()
+        check = partial(check_size, self, settings, backend)
+        self._way_in, rows = way_in_for(self).read(self, X, check)
         graph = self._graph
-        check_size(graph.n_nodes, graph.adjacency.dtype)
-
-        laplacian = Laplacian(graph.adjacency, self.laplacian, self.regularization)
-        dtype = np.dtype(graph.adjacency.dtype if self.dtype is None else self.dtype)
-        wanted = self.kernel, self.sigma, self.order, self.n_components, self.tol
-        request = Request.from_parameters(laplacian, *wanted, dtype)
-        if negligible := negligible_weights(graph, request.rank):
-            warn(negligible)
-        with serial_blas(), Progress(self.verbose) as progress:
-            job = Job(laplacian, request, settings, backend, progress)
-            result = embed(job, graph, self._cache(), self.random_state is not None)
-            result = place_faint_nodes(result, laplacian, backend)
-        for message, category in result.warnings:
-            if not negligible:  # else their advice cannot help
-                warn(message, category)
+        result = embed_graph(self, graph, settings, backend, self._cache())
 
         self._result = replace(result, features=None)
         self._extension = Extension(graph.adjacency)
@@ -423,38 +397,3 @@ class RandomWaveletFeatures(
         self.cutoff_, self.spectrum_ = result.cutoff, result.spectrum
         self.degree_, self.truncation_error_ = result.degree, result.truncation_error
         return rows
-
-    def _settings(self) -> Settings:
-        """Check what no single parameter's rule can, and gather the settings."""
-        name = type(self).__name__
-        if all(
-            isinstance(p, str) for p in (self.n_components, self.sigma, self.kernel)
-        ):
-            raise parameters.InvalidParameterError(
-                f"The 'n_components' and 'sigma' parameters of {name} cannot both be "
-                "'auto': tol fixes one of them from the other. Give a number for one."
-            )
-        if self.graph is not None and self.affinity != "precomputed":
-            raise parameters.InvalidParameterError(
-                f"The 'affinity' parameter of {name} must be 'precomputed' when "
-                "'graph' is given: X holds node labels then, and nothing else."
-            )
-        if self.normalize == "cosine" and self.method == "paper":
-            raise parameters.InvalidParameterError(
-                f"The 'normalize' parameter of {name} cannot be 'cosine' with "
-                "method='paper', which approximates h(L) itself. Use the default "
-                "method, or normalize='unit' to scale the paper's rows afterwards."
-            )
-        degree = None
-        if not isinstance(self.degree, str):
-            if self.normalize == "cosine":
-                raise parameters.InvalidParameterError(
-                    f"The 'degree' parameter of {name} must be 'auto' with "
-                    "normalize='cosine', which has no range filter, and follows h as "
-                    "closely as its diagonal demands."
-                )
-            degree = int(self.degree[0]), int(self.degree[1])
-            check_degree(max(degree))
-        extra = None if isinstance(self.n_oversamples, str) else int(self.n_oversamples)
-        seed = parameters.draw_seed(self.random_state)
-        return Settings(self.method, extra, degree, self.normalize, seed)

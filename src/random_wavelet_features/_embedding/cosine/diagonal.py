@@ -73,6 +73,14 @@ def relative(kernel: SpectralFunction, laplacian: Laplacian) -> SpectralFunction
     return lambda eigenvalues: factor * heights(kernel, eigenvalues)
 
 
+def estimate_diagonal(
+    kernel: SpectralFunction, costs: Costs, backend: Backend, seed: int, n_probes: int
+) -> Diagonal:
+    """Return the estimate from a multiple of 16 probes; exact on a small graph."""
+    probes = Probes(costs, backend, seed)
+    return probes.measure(kernel, None, probes.glance(kernel), n_probes)
+
+
 class Probes:
     """Estimates diagonals on one graph, always from the same signs."""
 

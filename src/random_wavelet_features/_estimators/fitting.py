@@ -1,0 +1,112 @@
+"""From the parameters of `RandomWaveletFeatures` and a graph to an embedding."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._blocks.protocol import Backend
+from .._eigen.job import Job, Settings
+from .._eigen.request import Request
+from .._embedding.faint import place_faint_nodes
+from .._embedding.result import Embedding
+from .._embedding.routes import check_memory
+from .._filtering.polynomials import check_degree
+from .._graph.graph import Graph
+from .._graph.laplacian import Laplacian
+from .._graph.suspicions import negligible_weights
+from .._support import parameters
+from .._support.messages import warn
+from .._support.progress import Progress
+from .._support.threads import serial_blas
+from .cache import embed
+
+if TYPE_CHECKING:
+    from .features import RandomWaveletFeatures
+
+
+def read_settings(estimator: "RandomWaveletFeatures") -> Settings:
+    """Check what no single parameter's rule can, and gather the settings."""
+    name = type(estimator).__name__
+    if all(
+        isinstance(p, str)
+        for p in (estimator.n_components, estimator.sigma, estimator.kernel)
+    ):
+        raise parameters.InvalidParameterError(
+            f"The 'n_components' and 'sigma' parameters of {name} cannot both be "
+            "'auto': tol fixes one of them from the other. Give a number for one."
+        )
+    if estimator.graph is not None and estimator.affinity != "precomputed":
+        raise parameters.InvalidParameterError(
+            f"The 'affinity' parameter of {name} must be 'precomputed' when "
+            "'graph' is given: X holds node labels then, and nothing else."
+        )
+    if estimator.normalize == "cosine" and estimator.method == "paper":
+        raise parameters.InvalidParameterError(
+            f"The 'normalize' parameter of {name} cannot be 'cosine' with "
+            "method='paper', which approximates h(L) itself. Use the default "
+            "method, or normalize='unit' to scale the paper's rows afterwards."
+        )
+    degree = None
+    if not isinstance(estimator.degree, str):
+        if estimator.normalize == "cosine":
+            raise parameters.InvalidParameterError(
+                f"The 'degree' parameter of {name} must be 'auto' with "
+                "normalize='cosine', which has no range filter, and follows h as "
+                "closely as its diagonal demands."
+            )
+        degree = int(estimator.degree[0]), int(estimator.degree[1])
+        check_degree(max(degree))
+    extra = (
+        None
+        if isinstance(estimator.n_oversamples, str)
+        else int(estimator.n_oversamples)
+    )
+    seed = parameters.draw_seed(estimator.random_state)
+    return Settings(estimator.method, extra, degree, estimator.normalize, seed)
+
+
+def check_size(
+    estimator: "RandomWaveletFeatures",
+    settings: Settings,
+    backend: Backend,
+    n_nodes: int,
+    dtype: DTypeLike,
+) -> None:
+    """Refuse a graph of this size and dtype if its features cannot fit in memory."""
+    asked = estimator.n_components
+    rank = 1 if isinstance(asked, str) else int(asked)
+    dtype = np.dtype(dtype if estimator.dtype is None else estimator.dtype)
+    check_memory(n_nodes, rank, dtype, settings, backend)
+
+
+def embed_graph(
+    estimator: "RandomWaveletFeatures",
+    graph: Graph,
+    settings: Settings,
+    backend: Backend,
+    memory: object,
+) -> Embedding:
+    """Embed the graph, and warn of whatever fell short."""
+    adjacency = graph.adjacency
+    check_size(estimator, settings, backend, graph.n_nodes, adjacency.dtype)
+    laplacian = Laplacian(adjacency, estimator.laplacian, estimator.regularization)
+    request = Request.from_parameters(
+        laplacian,
+        kernel=estimator.kernel,
+        sigma=estimator.sigma,
+        order=estimator.order,
+        n_components=estimator.n_components,
+        tol=estimator.tol,
+        dtype=np.dtype(adjacency.dtype if estimator.dtype is None else estimator.dtype),
+    )
+    if negligible := negligible_weights(graph, request.rank):
+        warn(negligible)
+    with serial_blas(), Progress(estimator.verbose) as progress:
+        job = Job(laplacian, request, settings, backend, progress)
+        result = embed(job, graph, memory, estimator.random_state is not None)
+        result = place_faint_nodes(result, laplacian, backend)
+    for message, category in result.warnings:
+        if not negligible:  # else their advice cannot help
+            warn(message, category)
+    return result
