@@ -56,7 +56,8 @@ def run_python(tmp_path):
         command = [str(code)]
         if not isinstance(code, Path):
             command = ["-W", "error", "-c", textwrap.dedent(code)]
-        path = os.pathsep.join(str(ROOT / name) for name in ("tests", "examples"))
+        folders = "src", "tests", "examples"
+        path = os.pathsep.join(str(ROOT / name) for name in folders)
         defaults = {"PYTHONPATH": path, "MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1"}
         result = subprocess.run(
             [sys.executable, *command, *map(str, arguments)],
