@@ -18,6 +18,7 @@ from random_wavelet_features import Graph, datasets
 
 from . import synthetic
 from .synthetic import (
+    communities,
     cube_neighbors,
     mesh,
     roads,
@@ -33,6 +34,7 @@ KINDS = {
     "mesh": mesh,
     "roads": roads,
     "social": social,
+    "communities": communities,
     "roads_with_core": roads_with_core,
 }
 OF_THE_PAPER = {
@@ -56,6 +58,7 @@ FAMILIES = {
         **{name: name for name in ("cora", "citeseer", "pubmed", "facebook")},
         "com_dblp": "com_dblp",
         "social": "Generated, with hubs",
+        "communities": "Generated communities",
     },
     "Others": {},
 }

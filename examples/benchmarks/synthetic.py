@@ -79,6 +79,33 @@ def social(n_nodes: int):
     return _symmetric(number[sources], number[targets], n_nodes)
 
 
+def communities(n_nodes: int):
+    """Return nested communities of about 50, 1,000 and a fortieth of the nodes.
+
+    Degrees follow a Pareto law of mean 11. Half of the edges stay in the smallest
+    community, a tenth go anywhere, and the nodes' numbers are shuffled. The middle
+    communities put a crowd of near-equal eigenvalues at the cut, as real ones do.
+    """
+    rng = np.random.default_rng(0)
+    activity = 1 + rng.pareto(2.0, n_nodes)
+    n_started = rng.poisson(4.9 * activity / activity.mean()) + 1
+    sources = np.repeat(np.arange(n_nodes), n_started)
+    sizes = np.array([50, 1000, max(n_nodes // 40, 1), n_nodes])
+    size = rng.choice(sizes, len(sources), p=[0.5, 0.25, 0.15, 0.1])
+    first = sources - sources % size
+    last = np.minimum(first + size, n_nodes)
+    # Each node's first edge goes to an earlier node, which connects the graph.
+    opening = np.cumsum(n_started)[:-1]
+    last[opening] = sources[opening]
+    first = np.minimum(first, last - 1)
+    # Within the community, a node is drawn in proportion to its activity.
+    before = np.append(0, np.cumsum(activity))
+    drawn = rng.uniform(before[first], before[last])
+    targets = np.searchsorted(before, drawn, side="right") - 1
+    number = rng.permutation(n_nodes)
+    return _symmetric(number[sources], number[targets], n_nodes)
+
+
 def roads_with_core(n_core: int):
     """Return roads, tied by ten edges to a random graph that is too dense to factor.
 

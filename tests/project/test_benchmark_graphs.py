@@ -39,3 +39,9 @@ def test_the_social_graph_has_large_hubs():
 
 def test_the_core_hangs_on_ten_edges():
     assert synthetic.roads_with_core(900)[:1500, 1500:].nnz == 10
+
+
+def test_the_communities_have_eleven_edges_at_a_node_and_shuffled_numbers():
+    matrix = synthetic.communities(40_000).tocoo()
+    assert matrix.nnz / 40_000 == pytest.approx(11, rel=0.03)
+    assert np.median(np.abs(matrix.row - matrix.col)) > 10_000
