@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._support import parameters, storage
+from ._support.errstate import default_errstate
 from ._support.types import Array
 
 __all__ = [
@@ -38,6 +39,7 @@ class _Kernel(storage.Stored):
         parameters.check_all(type(self).__name__, _RULES, **values)
         self.__dict__.update({name: float(value) for name, value in values.items()})
 
+    @default_errstate
     def __call__(self, eigenvalues: ArrayLike) -> Array:
         """Return ``h`` at each eigenvalue."""
         return self._evaluate(np.asarray(eigenvalues, dtype=np.float64))

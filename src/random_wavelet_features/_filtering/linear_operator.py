@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._graph.graph import as_graph
 from .._graph.laplacian import Laplacian
 from .._support import parameters, storage
+from .._support.errstate import default_errstate
 from .._support.memory import require_memory
 from .._support.messages import warn
 from .._support.threads import map_tasks, thread_count
@@ -143,6 +144,7 @@ class _Filter(LinearOperator):
 
     _transpose = _adjoint
 
+    @default_errstate
     def _matmat(self, signals: Any) -> Array:
         if np.iscomplexobj(signals):
             return self._matmat(signals.real) + 1j * self._matmat(signals.imag)

@@ -4,19 +4,27 @@
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
+from .errstate import default_errstate, wrap_methods
 from .version import __version__
 
 FORMAT_VERSION = 2
 
-_T = TypeVar("_T")
+_T = TypeVar("_T", bound=Callable[..., object])
 
 
 def public(obj: _T) -> _T:
-    """Make pickle, ``repr`` and ``help`` name the top-level package for ``obj``."""
+    """Mark a class or function as one that users call.
+
+    Pickle, ``repr`` and ``help`` then name the top-level package for it, and it runs
+    under `default_errstate`.
+    """
     obj.__module__ = "random_wavelet_features"
-    return obj
+    if not isinstance(obj, type):
+        return cast(_T, default_errstate(obj))
+    wrap_methods(obj)
+    return cast(_T, obj)
 
 
 def pack(state: dict[str, Any]) -> dict[str, Any]:
