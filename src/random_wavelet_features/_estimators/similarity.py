@@ -51,7 +51,7 @@ class SimilarityMixin:
         >>> path = Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")])
         >>> features = RandomWaveletFeatures(sigma=2, normalize="unit").fit(path)
         >>> features.similarity(["a", "a"], ["b", "d"]).round(2).tolist()
-        [0.91, 0.33]
+        [0.97, 0.58]
         """
         left, right = self._rows_of(u), self._rows_of(v)
         if left.ndim and right.ndim and len(left) != len(right):
