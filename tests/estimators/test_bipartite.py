@@ -47,9 +47,9 @@ def test_a_table_and_its_edges_give_the_same(form):
 def test_columns_are_matched_by_label():
     estimator = features().fit(TABLE)
     assert_array_equal(estimator.transform(TABLE[[7, 1, 2]]), estimator.embedding_[:4])
-    with pytest.raises(ValueError, match=r"Unknown node label \('target', 8\)"):
+    with pytest.raises(ValueError, match="Unknown: 8. Missing: 7"):
         estimator.transform(TABLE.rename(columns={7: 8}))
-    with pytest.raises(ValueError, match="more than once"):
+    with pytest.raises(ValueError, match="each once.*Missing: 2"):
         estimator.transform(TABLE[[7, 1, 1]])
 
 

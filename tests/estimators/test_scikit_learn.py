@@ -44,6 +44,7 @@ def features_of(graph, **options):
 
 @pytest.mark.filterwarnings("ignore:The graph is directed or not symmetric")
 @pytest.mark.filterwarnings("ignore:.*they look like similarities")  # RBF as distances
+@pytest.mark.filterwarnings("ignore:X has zeros between")  # and a linear kernel
 @estimator_checks.parametrize_with_checks(CHECKED)
 def test_estimator_checks(estimator, check):
     check(estimator)

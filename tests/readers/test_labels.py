@@ -157,17 +157,16 @@ def test_pandas_times_stay_its_own_as_nodes():
 
 
 @pytest.mark.parametrize(
-    ("nodes", "error", "message"),
-    [
-        (set("abc"), TypeError, "unordered"),
-        ({"a": 2, "b": 1, "c": 3}, ValueError, "label to its row"),
-        ({0: "a", 1: "b", 2: "c"}, ValueError, "label to its row"),
-        (["a", None, "c"], ValueError, "missing label"),
-    ],
+    "nodes", [set("abc"), {0, 1, 2}, {"a": 7, "b": 3, "c": 5}, {0: "a", 1: "b", 2: "c"}]
 )
-def test_nodes_that_cannot_name_the_rows_are_refused(nodes, error, message):
-    with pytest.raises(error, match=message):
-        Graph(MATRIX, nodes=nodes)
+def test_nodes_with_no_plain_order_name_the_rows_as_they_iterate(nodes):
+    with pytest.warns(UserWarning, match=r"iterates.*list\(nodes\)"):
+        assert Graph(MATRIX, nodes=nodes).nodes.tolist() == list(nodes)
+
+
+def test_a_missing_label_names_no_row():
+    with pytest.raises(ValueError, match="missing label"):
+        Graph(MATRIX, nodes=["a", None, "c"])
 
 
 @pytest.mark.parametrize("kind", [list, np.array, pd.Series, pl.Series, pd.DataFrame])

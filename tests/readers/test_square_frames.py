@@ -39,7 +39,7 @@ def test_a_cross_table_of_a_path_is_the_path(labels):
     ],
 )
 def test_axes_of_two_kinds_name_bipartite(table):
-    with pytest.raises(ValueError, match='"bipartite"'):
+    with pytest.warns(UserWarning, match='"bipartite"'):
         Graph(table)
 
 

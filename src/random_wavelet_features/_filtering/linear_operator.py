@@ -1,23 +1,26 @@
 """``h(L)`` as a SciPy linear operator."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .._graph.graph import as_graph
 from .._graph.laplacian import Laplacian
+from .._readers.node_values import read_signals
 from .._support import parameters, storage
 from .._support.errstate import default_errstate
 from .._support.memory import require_memory
 from .._support.messages import warn
 from .._support.threads import map_tasks, thread_count
-from .._support.types import FLOAT32, Array, DType, SpectralFunction
+from .._support.types import FLOAT32, Array, DType, Matrix, SpectralFunction
 from .functions import Vectorized
 from .operator import LaplacianOperator, Operator
 from .panels import CACHE_LINE, PANELS_PER_THREAD, panel_width, slices
-from .polynomials import ChebyshevSeries, chebyshev_series, check_degree
+from .polynomials import MAX_DEGREE, ChebyshevSeries, chebyshev_series, check_degree
 from .series import check_series
 
 _RULES = {
@@ -31,14 +34,14 @@ _NOTABLE_ERROR = 1e-2
 
 @storage.public
 def graph_filter(
-    graph: Any,
+    graph: object,
     h: SpectralFunction,
     *,
     laplacian: str = "normalized",
     regularization: float = 0.0,
     degree: int | str = "auto",
     tol: float = 1e-10,
-    dtype: Any = None,
+    dtype: DTypeLike | None = None,
     n_jobs: int | None = None,
 ) -> LinearOperator:
     """Return ``h(L)`` as a linear operator, through its Chebyshev series.
@@ -64,12 +67,14 @@ def graph_filter(
     dtype : {float32, float64}, optional
         Precision of the result. By default that of the graph's weights.
     n_jobs : int, optional
-        Threads. By default every core that this process may use.
+        Threads; -1 takes every core. By default as many as BLAS may use, which follows
+        the limits that joblib, Dask and threadpoolctl set.
 
     Returns
     -------
     scipy.sparse.linalg.LinearOperator of shape (n_nodes, n_nodes)
-        Apply it as ``F @ signals``, with rows in the order of the graph's nodes. Its
+        Apply it as ``F @ signals``, with rows in the order of the graph's nodes; a
+        pandas index in another order gets a warning, and a masked value an error. Its
         ``degree`` is that of the series, and its ``error`` the error reached.
 
     Examples
@@ -94,28 +99,33 @@ def graph_filter(
     )
     fixed = None if isinstance(degree, str) else int(degree)
     check_degree(fixed or 0)
-    adjacency = as_graph(graph).adjacency
+    graph = as_graph(graph)
+    adjacency = graph.adjacency
     precision = np.dtype(adjacency.dtype if dtype is None else dtype)
     if precision == FLOAT32:
         tol = max(tol, float(np.finfo(FLOAT32).eps))
     matrix = Laplacian(adjacency, laplacian, regularization)
     series = _accurate_series(h, matrix, tol, fixed)
-    return _Filter(LaplacianOperator(matrix), series, precision, n_jobs)
+    return _Filter(LaplacianOperator(matrix), series, precision, n_jobs, graph.nodes)
 
 
 def _accurate_series(
     h: SpectralFunction, laplacian: Laplacian, tol: float, degree: int | None = None
 ) -> ChebyshevSeries:
     """Expand ``h`` over the spectrum; never miss ``tol`` in silence."""
-    series = chebyshev_series(
-        Vectorized(h), laplacian.lower, laplacian.upper, degree=degree, tol=tol
-    )
+    expand = partial(chebyshev_series, Vectorized(h), laplacian.lower, laplacian.upper)
+    series = expand(degree=degree, tol=tol)
     if degree is None:
         check_series(series, laplacian, tol)
     elif series.error > max(tol, _NOTABLE_ERROR):
+        advice = 'Raise the degree, or use degree="auto".'
+        if expand(tol=tol).degree == MAX_DEGREE:
+            advice = (
+                "Raise the degree, and smooth any jump in h, which no degree follows."
+            )
         warn(
             f"The series of degree {degree} is off by up to {series.error:.2g} of the "
-            'largest value of h. Raise the degree, or use degree="auto".'
+            f"largest value of h. {advice}"
         )
     return series
 
@@ -133,11 +143,40 @@ class _Filter(LinearOperator):
         series: ChebyshevSeries,
         dtype: DType,
         n_jobs: int | None,
+        nodes: Array,
     ) -> None:
         super().__init__(dtype, (operator.n_nodes, operator.n_nodes))
         self.degree, self.error = series.degree, series.error
-        self._operator, self._n_jobs = operator, n_jobs
+        self._operator, self._n_jobs, self._nodes = operator, n_jobs, nodes
         self._polynomial = _series_on_points(operator, series).polynomial()
+
+    # SciPy's own entry points would drop an index or a mask without a word.
+    def dot(self, x: object) -> Array | LinearOperator:
+        is_factor = isinstance(x, LinearOperator) or np.isscalar(x)
+        return super().dot(x if is_factor else self._read(x))
+
+    def matvec(self, x: object) -> Array:
+        return super().matvec(self._read(x))
+
+    def matmat(self, X: object) -> Array:
+        return super().matmat(self._read(X))
+
+    rmatvec, rmatmat = matvec, matmat
+
+    def __rmul__(self, x: Any) -> Array | LinearOperator:
+        is_matrix = sparse.issparse(x) or np.ma.isMaskedArray(x)
+        return self.dot(x.T).T if is_matrix else super().__rmul__(x)
+
+    def _read(self, signals: object) -> Matrix:
+        if type(signals) in (np.ndarray, np.matrix):
+            return signals
+        values = read_signals(signals, self._nodes)
+        is_one = values.shape[1:] in ((), (1,))  # SciPy takes no sparse vector
+        return (
+            values.toarray()
+            if is_one and not isinstance(values, np.ndarray)
+            else values
+        )
 
     def _adjoint(self) -> LinearOperator:
         return self

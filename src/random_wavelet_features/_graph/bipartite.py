@@ -1,20 +1,18 @@
 """The graph between the rows and the columns of a matrix."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from .._readers.labels import sided_labels
 from .._readers.weights import narrow_indices
-from .._support.types import Array
+from .._support.types import Array, Sparse
 from .graph import Graph
 
 
 def bipartite_graph(
-    matrix: Any, row_labels: Array | None = None, column_labels: Array | None = None
+    matrix: Sparse, row_labels: Array | None = None, column_labels: Array | None = None
 ) -> Graph:
-    """Return the graph whose edges are the entries of a matrix from `read_rows`.
+    """Return the graph whose edges are the entries of a matrix from `read_weights`.
 
     The rows come first, labelled ``("source", label)``, and then the columns,
     labelled ``("target", label)``. Labels are as `checked_nodes` gives them, and

@@ -9,15 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from .._readers.edges import read_edges
-from .._readers.guesses.lookalikes import check_labels
-from .._readers.labels import NodeIndex, read_nodes
+from .._readers.labels import NodeIndex, check_labels, read_nodes
 from .._readers.libraries import is_graph_object, is_pygsp, read_graph_object
-from .._readers.matrices import read_square
-from .._readers.weights import Asymmetry, from_pairs, symmetrize
+from .._readers.matrices import move_entries, read_square
+from .._readers.weights import Asymmetry, symmetrize
 from .._support import storage
 from .._support.messages import show, show_all
 from .._support.parameters import COMMON_RULES
-from .._support.types import Array
+from .._support.types import Array, Sparse
 from .laplacian import Laplacian
 
 
@@ -56,12 +55,12 @@ class Graph:
     ['a', 'b', 'c']
     """
 
-    _adjacency: Any
+    _adjacency: Sparse
     _nodes: Array
 
     def __init__(
         self,
-        data: Any,
+        data: object,
         *,
         nodes: Iterable[Hashable] | None = None,
         weight: Hashable = "weight",
@@ -75,11 +74,11 @@ class Graph:
     @classmethod
     def from_edges(
         cls,
-        edges: Any,
+        edges: object,
         *,
         source: Hashable = None,
         target: Hashable = None,
-        weight: Any = None,
+        weight: object = None,
         nodes: Iterable[Hashable] | None = None,
         bipartite: bool = False,
     ) -> Self:
@@ -126,26 +125,26 @@ class Graph:
 
     @classmethod
     def _from_matrix(
-        cls, matrix: Any, labels: Array | None, warn_on: Asymmetry
+        cls, matrix: Sparse, labels: Array | None, warn_on: Asymmetry
     ) -> Self:
         """Take over a validated, canonical CSR matrix."""
         graph = cls.__new__(cls)
         graph._set(matrix, labels, warn_on)
         return graph
 
-    def _set(self, matrix: Any, labels: Array | None, warn_on: Asymmetry) -> None:
+    def _set(self, matrix: Sparse, labels: Array | None, warn_on: Asymmetry) -> None:
         if not matrix.shape[0]:
             raise ValueError("The graph has no nodes; at least 1 is required.")
         nodes = np.arange(matrix.shape[0]) if labels is None else labels
         self._freeze(symmetrize(matrix, nodes, warn_on), nodes)
 
-    def _freeze(self, adjacency: Any, nodes: Array) -> None:
+    def _freeze(self, adjacency: Sparse, nodes: Array) -> None:
         for array in (adjacency.data, adjacency.indices, adjacency.indptr, nodes):
             array.flags.writeable = False
         self._adjacency, self._nodes = adjacency, nodes
 
     @property
-    def adjacency(self) -> Any:
+    def adjacency(self) -> Sparse:
         """The symmetric weight matrix, as a read-only `scipy.sparse.csr_array`."""
         held = self._adjacency
         view = sparse.csr_array((held.data, held.indices, held.indptr), held.shape)
@@ -168,7 +167,9 @@ class Graph:
         n_loops = np.count_nonzero(self._adjacency.diagonal())
         return int(self._adjacency.nnz + n_loops) // 2
 
-    def laplacian(self, kind: str = "normalized", regularization: float = 0.0) -> Any:
+    def laplacian(
+        self, kind: str = "normalized", regularization: float = 0.0
+    ) -> Sparse:
         """Return the Laplacian.
 
         Parameters
@@ -214,7 +215,7 @@ class Graph:
     def __copy__(self) -> Self:
         return self
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -222,29 +223,29 @@ class Graph:
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         state = storage.unpack(stored, type(self))
-        self._freeze(square_csr(state), np.asarray(state["nodes"]))
+        self._freeze(from_csr_parts(state), np.asarray(state["nodes"]))
 
 
-def as_graph(data: Any) -> Graph:
+def as_graph(data: object) -> Graph:
     """Return ``data`` if it is a `Graph`, else its conversion."""
     return data if isinstance(data, Graph) else Graph(data)
 
 
-def csr_parts(matrix: Any) -> dict[str, Array]:
+def csr_parts(matrix: Sparse) -> dict[str, Array]:
     """Return a CSR matrix as plain arrays, which every SciPy release can load."""
     return {part: getattr(matrix, part) for part in ("data", "indices", "indptr")}
 
 
-def square_csr(parts: dict[str, Array]) -> Any:
-    """Rebuild a square matrix from its `csr_parts`."""
+def from_csr_parts(parts: dict[str, Array], n_columns: int | None = None) -> Sparse:
+    """Rebuild a matrix from its `csr_parts`; it is square unless a width is given."""
     size = len(parts["indptr"]) - 1
     arrays = tuple(np.asarray(parts[part]) for part in ("data", "indices", "indptr"))
-    return sparse.csr_array(arrays, shape=(size, size))
+    return sparse.csr_array(arrays, shape=(size, n_columns or size))
 
 
 def _read(
     data: Any, weight: Hashable, nodes_are_given: bool
-) -> tuple[Any, Array | None, Asymmetry]:
+) -> tuple[Sparse, Array | None, Asymmetry]:
     if is_graph_object(data) and not is_pygsp(data):
         matrix, nodes, directed = read_graph_object(data, weight, nodes_are_given)
         return matrix, nodes, "any" if directed else "conflicts"
@@ -263,7 +264,9 @@ def _read(
     return matrix, labels, "any"
 
 
-def _relabel(matrix: Any, labels: Array | None, nodes: Array) -> tuple[Any, Array]:
+def _relabel(
+    matrix: Sparse, labels: Array | None, nodes: Array
+) -> tuple[Sparse, Array]:
     """Name a plain matrix's rows, or put labelled data in the order of ``nodes``."""
     if labels is None:
         if len(nodes) != matrix.shape[0]:
@@ -274,6 +277,4 @@ def _relabel(matrix: Any, labels: Array | None, nodes: Array) -> tuple[Any, Arra
         check_labels(nodes)
         return matrix, nodes
     rows = NodeIndex(nodes).rows(labels, "nodes=")
-    entries = matrix.tocoo()
-    moved = from_pairs(rows[entries.row], rows[entries.col], entries.data, len(nodes))
-    return moved, nodes
+    return move_entries(matrix, rows, rows, len(nodes)), nodes

@@ -1,5 +1,6 @@
-"""Reads an estimator's ``X`` as labels of a graph's nodes."""
+"""Reads labels of a graph's nodes: an estimator's ``X``, or the nodes of a query."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -12,28 +13,31 @@ from .._support.types import Array
 from .graph import Graph
 
 
+def find_rows(labels: object, graph: Graph) -> Array:
+    """Return the rows of a sequence of labels, or of one label as a 0-D array."""
+    if _is_one_label(labels, graph):
+        return graph._index.rows(label_array([labels])).reshape(())
+    return graph._index.rows(read_labels(labels, graph))
+
+
+def _is_one_label(labels: object, graph: Graph) -> bool:
+    """Take a tuple for one label if it is a node, or shaped like one and lists none."""
+    if not isinstance(labels, tuple | frozenset):
+        is_sequence = hasattr(labels, "__iter__") or is_frame(labels)
+        return isinstance(labels, str | bytes) or not is_sequence
+    if not all(isinstance(part, Hashable) for part in labels):
+        return False
+    is_node = graph._index.find(object_array([labels, *labels])) >= 0
+    if is_node.any() or any(isinstance(part, type(labels)) for part in labels):
+        return bool(is_node[0])
+    return any(
+        isinstance(n, type(labels)) and len(n) == len(labels) for n in graph.nodes
+    )
+
+
 def read_labels(X: Any, graph: Graph) -> Array:
     """Return the labels in a 1-D or one-column ``X``, each with its own type."""
-    labels = _labels_in(collect(X), graph)
-    if _are_booleans(labels) and not any(map(_is_boolean, graph.nodes)):
-        raise ValueError(
-            "X is a boolean mask, but with graph= set it holds node labels. Select "
-            "the labels first, as in graph.nodes[mask]."
-        )
-    return labels
-
-
-def _is_boolean(label: object) -> bool:
-    return isinstance(label, bool)
-
-
-def _are_booleans(labels: Array) -> bool:
-    if labels.dtype != object or bool not in set(map(type, labels)):
-        return False
-    return all(map(_is_boolean, labels[~find_missing(labels)]))
-
-
-def _labels_in(X: Any, graph: Graph) -> Array:
+    X = collect(X)
     is_iterable = hasattr(X, "__iter__") or is_frame(X)
     if isinstance(X, str | bytes) or not is_iterable or sparse.issparse(X):
         raise TypeError(
@@ -47,15 +51,26 @@ def _labels_in(X: Any, graph: Graph) -> Array:
             f"{shape}. Select the column of labels, with a ColumnTransformer in a "
             "pipeline."
         )
-    if shape is not None or is_series(X):
-        return label_array(X)
-    cells = list(X)
-    if cells and all(_is_row(cell, graph) for cell in cells):
-        cells = [cell[0] for cell in cells]
-    return label_array(object_array(cells))
+    if shape is None and not is_series(X):
+        X = list(X)
+        if all(_is_row(cell, graph) for cell in X):
+            X = [cell[0] for cell in X]
+    labels = label_array(X)
+    if _are_booleans(labels) and bool not in set(map(type, graph.nodes)):
+        raise ValueError(
+            "X is a boolean mask, but with graph= set it holds node labels. Select "
+            "the labels first, as in graph.nodes[mask]."
+        )
+    return labels
 
 
-def _is_row(cell: Any, graph: Graph) -> bool:
+def _are_booleans(labels: Array) -> bool:
+    if labels.dtype != object or bool not in set(map(type, labels)):
+        return False
+    return set(map(type, labels[~find_missing(labels)])) == {bool}
+
+
+def _is_row(cell: object, graph: Graph) -> bool:
     """Tell a row with one label in it from a label that is a tuple."""
     if not isinstance(cell, list | tuple | np.ndarray) or len(cell) != 1:
         return False

@@ -1,17 +1,15 @@
 """Finds which rows of one matrix are also rows of another."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from .._support.types import FLOAT64, Array
+from .._support.types import FLOAT64, Array, Matrix, Sparse
 
 # Entries hashed at a time, to bound the temporaries.
 _BATCH_ENTRIES = 2**20
 
 
-def find_equal_rows(queries: Any, fitted: Any) -> Array:
+def find_equal_rows(queries: Matrix, fitted: Matrix) -> Array:
     """Return for each query the first equal row of ``fitted``, or -1.
 
     Either matrix may be dense or sparse. Values are compared at the precision of
@@ -32,14 +30,14 @@ def find_equal_rows(queries: Any, fitted: Any) -> Array:
     return np.where(np.diff(differences.indptr) == 0, rows, -1)
 
 
-def canonical(matrix: Any) -> Any:
+def canonical(matrix: Matrix) -> Sparse:
     """Return a CSR array with sorted entries, none of them repeated or zero."""
-    matrix = sparse.csr_array(matrix)
-    if not (matrix.has_canonical_format and matrix.data.all()):
-        matrix = matrix.copy()
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-    return matrix
+    rows = sparse.csr_array(matrix)
+    if not (rows.has_canonical_format and rows.data.all()):
+        rows = rows.copy()
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
+    return rows
 
 
 def _find_equal_dense_rows(queries: Array, fitted: Array) -> Array:
@@ -72,7 +70,7 @@ def _hash_dense_rows(matrix: Array) -> Array:
     return np.concatenate(parts)
 
 
-def _outline(matrix: Any) -> Array:
+def _outline(matrix: Sparse) -> Array:
     """Return a key of each row's length and first entry, which rules most rows out."""
     keys = np.diff(matrix.indptr).astype(np.uint64)
     filled = np.flatnonzero(keys)
@@ -80,7 +78,7 @@ def _outline(matrix: Any) -> Array:
     return keys
 
 
-def _hash_rows(matrix: Any) -> Array:
+def _hash_rows(matrix: Sparse) -> Array:
     totals = np.zeros(matrix.nnz + 1, dtype=np.uint64)
     for start in range(0, matrix.nnz, _BATCH_ENTRIES):
         batch = slice(start, min(start + _BATCH_ENTRIES, matrix.nnz))
@@ -88,7 +86,7 @@ def _hash_rows(matrix: Any) -> Array:
     return np.diff(np.cumsum(totals, out=totals)[matrix.indptr])
 
 
-def _hash_entries(matrix: Any, entries: Array | slice) -> Array:
+def _hash_entries(matrix: Sparse, entries: Array | slice) -> Array:
     values = matrix.data[entries].astype(FLOAT64).view(np.uint64)
     return _mix(_mix(values) + matrix.indices[entries].astype(np.uint64))
 

@@ -1,12 +1,10 @@
 """Nearest points from a matrix of distances. A sparse one holds only the near pairs."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._support.types import Array
+from .._support.types import Array, Matrix, Sparse
 from .nearest import Nearest, rounded
 
 # Entries sorted at a time, to bound the temporaries.
@@ -16,21 +14,21 @@ _BATCH_ENTRIES = 2**20
 _COPY_RESOLUTION = 1e-6
 
 
-def smallest_entries(matrix: Any, count: int, groups: Array | None = None) -> Nearest:
+def smallest_entries(
+    matrix: Matrix, count: int, groups: Array | None = None
+) -> Nearest:
     """Return each row's nearest columns, or with ``groups`` its nearest groups."""
-    n_rows, n_columns = matrix.shape
+    n_rows = matrix.shape[0]
     step = max(_BATCH_ENTRIES * n_rows // max(matrix.size, 1), 1)
     columns = slice(None) if groups is None else np.unique(groups, return_index=True)[1]
     parts = []
     for start in range(0, n_rows, step):
         block = matrix[start : start + step]
         if sparse.issparse(block):
-            pairs = _stored_pairs(
-                block, np.arange(n_columns) if groups is None else groups
-            )
+            rows, others, distances = _stored_pairs(block, groups)
         else:
-            pairs = _smallest_pairs(rounded(block[:, columns]), count)
-        parts.append(Nearest.select(*pairs, block.shape[0], count))
+            rows, others, distances = _smallest_pairs(rounded(block[:, columns]), count)
+        parts.append(Nearest.select(rows, others, distances, block.shape[0], count))
     return Nearest.stack(parts)
 
 
@@ -45,7 +43,15 @@ def group_copies(nearest: Nearest) -> Array:
     return np.unique(groups, return_index=True)[1][groups]
 
 
-def as_matrix(nearest: Nearest, n_columns: int) -> Any:
+def find_false_copies(distances: Array, first_copies: Array) -> Array:
+    """Return the points that differ from their first copy in their other distances."""
+    copies = np.flatnonzero(first_copies != np.arange(len(first_copies)))
+    gaps = [abs(distances[i] - distances[first_copies[i]]).max() for i in copies]
+    tolerance = np.sqrt(_COPY_RESOLUTION) * distances.max()  # float32 noise passes
+    return copies[np.array(gaps) > tolerance]
+
+
+def as_matrix(nearest: Nearest, n_columns: int) -> Sparse:
     """Return the lists as CSR rows, in which a distance of 0 is still an entry."""
     rows, columns, distances = nearest.pairs()
     values = np.maximum(distances, np.finfo(distances.dtype).tiny)
@@ -60,10 +66,11 @@ def _smallest_pairs(block: Array, count: int) -> tuple[Array, Array, Array]:
     return rows, columns, block[rows, columns]
 
 
-def _stored_pairs(block: Any, groups: Array) -> tuple[Array, Array, Array]:
+def _stored_pairs(block: Sparse, groups: Array | None) -> tuple[Array, Array, Array]:
     """Return each row's least stored distance to each group."""
     rows = np.repeat(np.arange(block.shape[0]), np.diff(block.indptr))
-    columns, order = groups[block.indices], np.argsort(block.data, kind="stable")
-    keys = (rows * len(groups) + columns)[order]
+    columns = block.indices if groups is None else groups[block.indices]
+    order = np.argsort(block.data, kind="stable")
+    keys = (rows.astype(np.int64) * block.shape[1] + columns)[order]
     kept = order[np.unique(keys, return_index=True)[1]]
     return rows[kept], columns[kept], block.data[kept]

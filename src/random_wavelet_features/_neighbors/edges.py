@@ -1,13 +1,11 @@
 """From lists of nearest points to edges, for fitted points and for new ones."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from .._graph.graph import Graph
 from .._readers.weights import from_pairs
-from .._support.types import Array, DType
+from .._support.types import Array, DType, Sparse
 from .nearest import Nearest
 
 # A fitted point that would choose a new one is looked for among this many times the
@@ -28,7 +26,7 @@ def list_radii(nearest: Nearest) -> Array:
     return nearest.distances.max(axis=1, initial=0)
 
 
-def neighbor_rows(nearest: Nearest, n_neighbors: int, radii: Array) -> Any:
+def neighbor_rows(nearest: Nearest, n_neighbors: int, radii: Array) -> Sparse:
     """Return the edges that each new point would have had, had it been fitted last."""
     is_edge = nearest.distances < radii[nearest.indices]
     is_edge[:, :n_neighbors] = True

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,9 @@ from scipy import sparse
 from .._graph.rows import canonical
 from .._readers.weights import narrow_indices
 from .._support.parameters import InvalidParameterError, Rule, real
-from .._support.types import FLOAT64, Array
+from .._support.types import FLOAT64, Array, Matrix
+
+MetricLike: TypeAlias = str | Callable[..., float]
 
 # The metrics that order points as a Minkowski distance does, with its exponent.
 _EXPONENTS = {
@@ -40,12 +42,12 @@ def is_metric_name(name: object) -> bool:
 class Metric:
     """A metric under one name, with ``exponent`` if it is a plain Minkowski one."""
 
-    name: Any
+    name: MetricLike
     params: dict[str, Any]
     exponent: float | None
 
     @classmethod
-    def resolve(cls, name: Any, params: dict[str, Any] | None) -> Self:
+    def resolve(cls, name: MetricLike, params: dict[str, Any] | None) -> Self:
         """Read the parameters as scikit-learn's ``NearestNeighbors`` does."""
         params = dict(params or {})
         if name in ("minkowski", "p"):
@@ -62,10 +64,15 @@ class Metric:
             )
         return cls(name, params, exponent)
 
-    def prepare(self, points: Any) -> Any:
+    @property
+    def takes_sparse(self) -> bool:
+        """Whether the points may be sparse."""
+        return self.exponent in (1, 2) or callable(self.name)
+
+    def prepare(self, points: Matrix) -> Matrix:
         """Return rows that are equal if the metric cannot tell them apart."""
-        if sparse.issparse(points):
-            if self.exponent not in (1, 2) and not callable(self.name):
+        if not isinstance(points, np.ndarray):
+            if not self.takes_sparse:
                 raise ValueError(
                     f"metric={self.name!r} needs dense points: pass X.toarray(), or "
                     'use "euclidean", "cosine" or "manhattan".'
@@ -84,7 +91,7 @@ class Metric:
             )
         return points
 
-    def pairwise(self) -> Callable[[Any, Any], Array]:
+    def pairwise(self) -> Callable[[Matrix, Matrix], Array]:
         """Return the function of two sets of points. It starts no OpenMP threads."""
         from sklearn.metrics import DistanceMetric, pairwise_distances
         from sklearn.neighbors import BallTree
@@ -100,14 +107,14 @@ class Metric:
             ) from None
 
 
-def squared_norms(points: Any) -> Array:
+def squared_norms(points: Matrix) -> Array:
     """Return each row's sum of squares, by steps that depend on that row alone."""
-    if sparse.issparse(points):
+    if not isinstance(points, np.ndarray):
         return points.multiply(points) @ np.ones(points.shape[1])
     return np.square(points).sum(axis=1)
 
 
-def _unit_rows(points: Any) -> Any:
+def _unit_rows(points: Matrix) -> Matrix:
     """Scale to norm 1; by the largest entry first, which makes multiples equal."""
     largest = abs(points).max(axis=1)
     largest = largest.toarray().ravel() if sparse.issparse(largest) else largest
@@ -115,9 +122,9 @@ def _unit_rows(points: Any) -> Any:
     return _divide_rows(points, np.sqrt(squared_norms(points)))
 
 
-def _divide_rows(points: Any, divisors: Array) -> Any:
+def _divide_rows(points: Matrix, divisors: Array) -> Matrix:
     divisors = np.where(divisors > 0, divisors, 1)
-    if not sparse.issparse(points):
+    if isinstance(points, np.ndarray):
         return points / divisors[:, None]
     values = points.data / np.repeat(divisors, np.diff(points.indptr))
     return sparse.csr_array((values, points.indices, points.indptr), points.shape)

@@ -8,13 +8,12 @@ the origin; no result depends on it.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._support.threads import stop_if_cancelled
-from .._support.types import FLOAT64, Array
+from .._support.types import FLOAT64, Array, Matrix
 from .metrics import squared_norms
 from .nearest import Nearest, rounded
 
@@ -31,23 +30,23 @@ class Scan(ABC):
 
     block_size = 256
 
-    def __init__(self, points: Any, limit: float = np.inf) -> None:
+    def __init__(self, points: Matrix, limit: float = np.inf) -> None:
         self.points, self.limit = points, limit
         # In sorted data every tile would be nearer than the last, and enter the lists.
         order = np.random.default_rng(0).permutation(points.shape[0])
         self.tiles = np.split(order, range(_TILE, len(order), _TILE))
 
     @abstractmethod
-    def bounds(self, queries: Any) -> Iterator[Array]:
+    def bounds(self, queries: Matrix) -> Iterator[Array]:
         """Yield lower bounds for each tile, with a column for each query."""
 
     def measure(
-        self, queries: Any, rows: Array, columns: Array, bounds: Array
+        self, queries: Matrix, rows: Array, columns: Array, bounds: Array
     ) -> Array:
         """Return the distances of some pairs, given their bounds."""
         return bounds
 
-    def query(self, queries: Any, count: int) -> Nearest:
+    def query(self, queries: Matrix, count: int) -> Nearest:
         """Return the ``count`` nearest points to each of a block of queries."""
         size = queries.shape[0]
         nearest = Nearest.none(size, count)
@@ -86,11 +85,13 @@ class Scan(ABC):
 class MetricScan(Scan):
     """For any metric: the bounds are the distances. Pairs with none are never near."""
 
-    def __init__(self, points: Any, pairwise: Callable[[Any, Any], Array]) -> None:
+    def __init__(
+        self, points: Matrix, pairwise: Callable[[Matrix, Matrix], Array]
+    ) -> None:
         super().__init__(points)
         self.pairwise = pairwise
 
-    def bounds(self, queries: Any) -> Iterator[Array]:
+    def bounds(self, queries: Matrix) -> Iterator[Array]:
         for tile in self.tiles:
             yield np.array(self.pairwise(self.points[tile], queries), FLOAT64)
 
@@ -98,17 +99,17 @@ class MetricScan(Scan):
 class EuclideanScan(Scan):
     """For squared Euclidean distances, as ``|p|^2 + |q|^2 - 2 p.q`` less its error."""
 
-    def __init__(self, points: Any, limit: float = np.inf) -> None:
+    def __init__(self, points: Matrix, limit: float = np.inf) -> None:
         super().__init__(points, limit)
         self.center = _center(points)
         self.n_terms = int(np.max(_row_lengths(points)))
         self.factors = [self._lift(points[tile]) for tile in self.tiles]
 
-    def _lift(self, points: Any) -> tuple[Any, Array]:
+    def _lift(self, points: Matrix) -> tuple[Matrix, Array]:
         """Return centred points, and squared norms less their share of the error."""
-        if not sparse.issparse(points):
+        if isinstance(points, np.ndarray):
             points = points - self.center
-        elif self.center.nnz:
+        elif self.center.size:
             points = points - self.center[np.zeros(points.shape[0], np.intp)]
         # Each term of the two sums rounds once; centring and adding up take a few more.
         n_roundings = 2 * (np.maximum(_row_lengths(points), self.n_terms) + 8)
@@ -117,7 +118,7 @@ class EuclideanScan(Scan):
             return points, norms
         return np.column_stack([points, norms, np.ones(len(norms))]), norms
 
-    def bounds(self, queries: Any) -> Iterator[Array]:
+    def bounds(self, queries: Matrix) -> Iterator[Array]:
         lifted, norms = self._lift(queries)
         if sparse.issparse(queries):
             right = sparse.csr_array(-2 * lifted.T)
@@ -133,7 +134,7 @@ class EuclideanScan(Scan):
                 yield np.matmul(left, right, out=space[: len(left)])
 
     def measure(
-        self, queries: Any, rows: Array, columns: Array, bounds: Array
+        self, queries: Matrix, rows: Array, columns: Array, bounds: Array
     ) -> Array:
         distances = np.empty(len(rows))
         step = _BATCH_ENTRIES // (self.points.size // self.points.shape[0] + 1) + 1
@@ -144,14 +145,14 @@ class EuclideanScan(Scan):
         return distances
 
 
-def _row_lengths(points: Any) -> Any:
-    return np.diff(points.indptr) if sparse.issparse(points) else points.shape[1]
+def _row_lengths(points: Matrix) -> Array | int:
+    return points.shape[1] if isinstance(points, np.ndarray) else np.diff(points.indptr)
 
 
-def _center(points: Any) -> Any:
+def _center(points: Matrix) -> Matrix:
     """Return the median of a sample; for sparse points, of their full columns only."""
     sample = points[:: points.shape[0] // _TILE + 1]
-    if not sparse.issparse(points):
+    if isinstance(sample, np.ndarray):
         return np.median(sample, axis=0)
     full = np.flatnonzero(2 * np.bincount(sample.indices) > sample.shape[0])
     medians = np.median(sample[:, full].toarray(), axis=0)

@@ -6,16 +6,15 @@ and breaks ties by how the work was divided.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._support.threads import map_tasks, serial_blas, stop_if_cancelled
-from .._support.types import Array
+from .._support.types import Array, Matrix
 from .metrics import Metric, squared_norms
 from .nearest import Nearest, rounded
-from .scan import EuclideanScan, MetricScan
+from .scan import EuclideanScan, MetricScan, Scan
 
 # In more dimensions a tree rules out too few points to beat the scan.
 _MAX_TREE_DIMENSIONS = 15
@@ -34,7 +33,7 @@ class Search:
     that have no coordinate in common.
     """
 
-    def __init__(self, points: Any, metric: Metric) -> None:
+    def __init__(self, points: Matrix, metric: Metric) -> None:
         self._metric, self._limit = metric, np.inf
         self._kept = np.flatnonzero(self._can_be_near(points))
         if 0 < len(self._kept) < points.shape[0]:
@@ -43,7 +42,7 @@ class Search:
             self._limit = _ORTHOGONAL
         self._finder = _choose_finder(points, metric, self._limit)
 
-    def nearest(self, queries: Any, count: int, n_threads: int) -> Nearest:
+    def nearest(self, queries: Matrix, count: int, n_threads: int) -> Nearest:
         """Return the ``count`` nearest points to each prepared query."""
         nearest = Nearest.none(queries.shape[0], count)
         asked = np.flatnonzero(self._can_be_near(queries))
@@ -62,7 +61,7 @@ class Search:
                 )
         return nearest
 
-    def _can_be_near(self, points: Any) -> Array:
+    def _can_be_near(self, points: Matrix) -> Array:
         if self._metric.name == "cosine":
             return squared_norms(points) > 0
         return np.ones(points.shape[0], bool)
@@ -103,7 +102,7 @@ class _Tree:
         return nearest
 
 
-def _choose_finder(points: Any, metric: Metric, limit: float) -> Any:
+def _choose_finder(points: Matrix, metric: Metric, limit: float) -> Scan | _Tree:
     n_points, n_dimensions = points.shape
     suits_tree = n_dimensions <= _MAX_TREE_DIMENSIONS and not sparse.issparse(points)
     # Imported here because they would add a large part to this library's import time.

@@ -1,37 +1,77 @@
-"""The labels on the two axes of a frame that is an adjacency matrix."""
+"""The labels on the axes of a frame that is a matrix."""
 
-import re
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
-from .._support.messages import show, show_all, warn
+from .._support.messages import show_all, warn
 from .._support.types import Array
-from .foreign import is_instance
-from .frames import column_names, object_array, pandas_index
-from .labels import NodeIndex, checked_nodes, factorize, label_array
-from .names import find_sides, name_key
-
-# What readers and people call a row or a column that they know only by its place.
-_POSITION = r"(?:index|row|col|column|feature|sample|node|unnamed:|[fvx])?[ _]?(\d+)"
-_TWO_SIDES = (
-    'If rows and columns are two kinds of thing, use affinity="bipartite", or '
-    "Graph.from_edges with bipartite=True."
+from . import names
+from .frames import column_names, is_frame, object_array, pandas_index
+from .guesses import axes as guesses
+from .labels import (
+    NodeIndex,
+    checked_nodes,
+    factorize,
+    find_repeat,
+    is_numbered,
+    label_array,
 )
 
 
-def match_columns(columns: Any, nodes: Array) -> Array:
-    """Return the node that each column name stands for, or -1.
+def match_labels(axis: Iterable[Hashable], nodes: Array) -> Array:
+    """Return the node that each label of an axis stands for, or -1.
 
-    A CSV file gives back integer row labels but text column names, so names that
-    match no label are compared as text.
+    A CSV file gives back integer row labels but text column names, so labels that
+    match no node are compared as text.
     """
-    names = label_array(list(columns))
-    rows = NodeIndex(nodes).find(names)
+    labels = label_array(axis)
+    rows = NodeIndex(nodes).find(labels)
     if (rows < 0).all():
         as_text = NodeIndex(object_array(map(str, nodes.tolist())))
-        rows = as_text.find(object_array(map(str, names.tolist())))
+        rows = as_text.find(object_array(map(str, labels.tolist())))
     return rows
+
+
+def is_permutation(places: Array, size: int) -> bool:
+    """Tell whether ``places`` holds each of 0 to ``size - 1`` once."""
+    return len(places) == size and is_numbered(np.sort(places))
+
+
+def match_columns(frame: object, fitted: Array, *, strict: bool) -> Array | None:
+    """Return the place of each column among ``fitted``, or None to go by position.
+
+    Other labels, unless merely numbers, are an error if ``strict`` and else a warning.
+    """
+    labels = label_array(column_names(frame))
+    places = match_labels(labels, fitted)
+    if is_permutation(places, len(fitted)):
+        return places
+    is_unknown = places < 0
+    if is_numbered(labels) or (is_numbered(fitted) and is_unknown.all()):
+        return None
+    absent = fitted[np.setdiff1d(np.arange(len(fitted)), places)]
+    message = (
+        f"The columns of X are not the {len(fitted)} fitted ones, each once. Unknown: "
+        f"{show_all(labels[is_unknown], 5) or 'none'}. Missing: "
+        f"{show_all(absent, 5) or 'none'}. Reindex the columns to those, or pass an "
+        "array to confirm a match by position."
+    )
+    if strict:
+        raise ValueError(message)
+    warn(message)
+    return None
+
+
+def column_ids(data: object) -> Array | None:
+    """Return a frame's column labels if they are distinct, and not all text.
+
+    scikit-learn checks names that are text at ``transform``, and ignores any others.
+    """
+    labels = label_array(column_names(data) if is_frame(data) else [])
+    is_text = set(map(type, labels)) <= {str}
+    return None if is_text or find_repeat(labels) else labels
 
 
 def is_cross_table(frame: Any) -> bool:
@@ -40,46 +80,26 @@ def is_cross_table(frame: Any) -> bool:
     Such axes hold labels even if these are 0, 1, 2, ..., and each lists only the nodes
     that occur on its side.
     """
-    index = pandas_index(frame)
+    index = pandas_index(frame) if is_frame(frame) else None
     return index is not None and None not in (index.name, frame.columns.name)
 
 
-def place_axes(frame: Any) -> tuple[Array, Array | None, Array | None]:
-    """Return a frame's nodes, and the node of each row and of each column.
-
-    None stands for the nodes in order. The frame is square, or a cross table.
-    """
-    columns = checked_nodes(column_names(frame))
-    if pandas_index(frame) is None:
-        return columns, None, None
-    index = checked_nodes(frame.index)
-    found = match_columns(columns, index)
-    is_same = len(index) == len(columns) and bool((found >= 0).all())
-    if is_cross_table(frame):
-        _check_cross_table(frame, index[found[found >= 0]], is_same)
-    if is_same:
-        return index, None, found
-    if is_cross_table(frame):
-        both = object_array([*index.tolist(), *columns[found < 0].tolist()])
-        nodes, places = factorize(both)
-        found[found < 0] = np.arange(len(index), len(both))
-        return label_array(nodes), places[: len(index)], places[found]
-    return _labelled_axis(frame, index, columns, found), None, None
+def has_endpoint_columns(data: object) -> bool:
+    """Tell whether ``data`` is a frame whose columns name endpoints, and not nodes."""
+    if not is_frame(data) or is_cross_table(data):
+        return False
+    header, index = column_names(data), pandas_index(data)
+    if index is not None and set(header) == set(index[: len(header) + 1]):
+        return False
+    has_weight = any(map(names.is_weight, header))
+    return names.is_header(header) or (has_weight and bool(names.find_pairs(header)))
 
 
-def _check_cross_table(frame: Any, shared: Array, is_same: bool) -> None:
-    axes = (frame.index.name, frame.columns.name)
-    if not len(shared):
-        raise _no_shared_label_error(frame)
-    if find_sides(axes) is not None:
-        message = (
-            f"The label {show(shared[0])} is on both axes, {show_all(axes)}, and would "
-            f"be read as one node. {_TWO_SIDES} If not, rename the axes."
-        )
-        if not is_same:
-            raise ValueError(message)
-        warn(message)
-    ends_in_all = frame.index[-1] == frame.columns[-1] == "All" and min(frame.shape) > 1
+def refuse_totals(frame: Any) -> None:
+    """Refuse a cross table that ends in the sums of its rows and columns."""
+    if not is_cross_table(frame) or min(frame.shape) < 2:
+        return
+    ends_in_all = frame.index[-1] == frame.columns[-1] == "All"
     if ends_in_all and frame.iloc[-1, -1] == frame.iloc[:-1, :-1].sum().sum():
         raise ValueError(
             "The row and the column 'All' are totals, not a node. Make the table "
@@ -87,58 +107,32 @@ def _check_cross_table(frame: Any, shared: Array, is_same: bool) -> None:
         )
 
 
-def _labelled_axis(frame: Any, index: Array, columns: Array, found: Array) -> Array:
-    """Return the labels of one axis, when the other is merely numbered."""
-    positions, disjoint = np.arange(len(index)), (found < 0).all()
-    for axis, own, other in (
-        (frame.index, index, columns),
-        (frame.columns, columns, index),
-    ):
-        if np.array_equal(own, positions) and (disjoint or axis.name is None):
-            if not disjoint and not is_instance(axis, "pandas", "RangeIndex"):
-                warn(
-                    f"The axis {show_all(own, 3)} is taken as merely numbered, so the "
-                    f"nodes are {show_all(other, 3)}. If both axes hold labels, "
-                    "reindex both to their union, with fill_value=0."
-                )
-            return other
-    if not disjoint:
+def place_axes(frame: Any) -> tuple[Array, Array, Array]:
+    """Return a square frame's or cross table's nodes, each row's and each column's."""
+    columns, in_order = checked_nodes(column_names(frame)), np.arange(frame.shape[0])
+    if pandas_index(frame) is None:
+        return columns, in_order, in_order
+    index = checked_nodes(frame.index)
+    found = match_labels(columns, index)
+    is_shared, is_cross = found >= 0, is_cross_table(frame)
+    if is_cross and is_shared.any():
+        guesses.warn_of_two_sides(frame, index[found[is_shared]])
+    if is_permutation(found, len(index)):
+        return index, in_order, found
+    if is_cross and is_shared.any():
+        both = object_array([*index.tolist(), *columns[~is_shared].tolist()])
+        nodes, places = factorize(both)
+        found[~is_shared] = np.arange(len(index), len(both))
+        return label_array(nodes), places[: len(index)], places[found]
+    if len(index) != len(columns):
+        raise ValueError(f"The frame is not square. {guesses.no_shared_label(frame)}")
+    if not is_shared.any():
+        guesses.warn_of_unrelated_axes(frame, index, columns, is_cross)
+    elif is_numbered(index) or is_numbered(columns):
+        guesses.warn_of_numbering(frame.index if is_numbered(index) else frame.columns)
+    else:
         raise ValueError(
-            f"The frame's columns {show_all(columns[found < 0], 5)} are not in its "
-            "index. A labelled adjacency matrix needs the same nodes on both axes: "
-            "reindex both to their union, with fill_value=0."
+            f"The frame's columns {show_all(columns[~is_shared], 5)} are not in its "
+            f"index. {guesses.SAME_NODES}"
         )
-    if _is_numbering(columns) or _is_numbering(index) or _respell(columns, index):
-        return index
-    raise _no_shared_label_error(frame)
-
-
-def _is_numbering(labels: Array) -> bool:
-    """Recognise 1, 2, 3, and names such as "0", "V1" and "column_0" that count up."""
-    matches = [re.fullmatch(_POSITION, str(label), re.I) for label in labels.tolist()]
-    numbers = [int(match[1]) if match else None for match in matches]
-    counted = list(range(len(labels) + 1))
-    return numbers in (counted[:-1], counted[1:])
-
-
-def _respell(columns: Array, index: Array) -> bool:
-    """Tell whether each column is its row's label with one prefix or suffix for all.
-
-    R, for one, writes the column of node 5 as "X5", and of "New York" as "New.York".
-    """
-    ours, theirs = (list(map(name_key, axis.tolist())) for axis in (columns, index))
-    return any(
-        all(map(holds, ours, theirs)) and len(set(map(remove, ours, theirs))) == 1
-        for holds, remove in (
-            (str.endswith, str.removesuffix),
-            (str.startswith, str.removeprefix),
-        )
-    )
-
-
-def _no_shared_label_error(frame: Any) -> ValueError:
-    return ValueError(
-        f"The frame's index ({show_all(frame.index, 3)}) and its columns "
-        f"({show_all(frame.columns, 3)}) share no label, so it is not an adjacency "
-        f"matrix. {_TWO_SIDES} To match them by position, pass frame.to_numpy()."
-    )
+    return columns if is_numbered(index) else index, in_order, in_order

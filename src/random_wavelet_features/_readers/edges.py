@@ -22,7 +22,7 @@ from .labels import (
 )
 from .names import find_sides
 from .tables import choose_columns
-from .weights import check_weights, from_pairs, parse_weights
+from .weights import from_pairs, parse_weights, valid_weights
 
 
 def read_edges(
@@ -113,8 +113,7 @@ def _complete_edges(
     weights = np.ones(len(ends)) if raw is None else parse_weights(raw, where)
     no_label, no_weight = find_missing(labels), np.isnan(weights)
     if not no_label.any() and not no_weight.any():
-        check_weights(weights, where)
-        return labels, ends, weights
+        return labels, ends, valid_weights(weights, where)
 
     missing = no_label[ends]
     empty = missing.all(axis=1) & (no_weight | (raw is None or given_apart))
@@ -127,7 +126,7 @@ def _complete_edges(
             "drop the row. If a node is really called 'NA' or 'null', read the file "
             "with keep_default_na=False."
         )
-    check_weights(np.where(empty, 0, weights), where)
+    weights = valid_weights(np.where(empty, 0, weights), where)
     kept, codes = factorize(labels[~no_label])  # they may now be sortable
     positions = np.cumsum(~no_label) - 1
     return kept, codes[positions[ends[~empty]]], weights[~empty]

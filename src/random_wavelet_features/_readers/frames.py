@@ -6,6 +6,8 @@ repeated names, sparse columns, Dask) and the types that its ``to_numpy`` or
 """
 
 import sys
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import narwhals.stable.v2 as nw
@@ -13,14 +15,15 @@ import numpy as np
 from narwhals import dependencies
 from scipy import sparse
 
-from .._support.types import FLOAT32, FLOAT64, Array
+from .._support.messages import show, show_all
+from .._support.types import FLOAT32, FLOAT64, Array, Matrix, Sparse
 from .foreign import from_tensor, is_instance, is_tensor
 
 # A column of a frame stays in its own library until its values are needed.
 Column: TypeAlias = Array | nw.Series[Any]
 
 
-def object_array(values: Any) -> Array:
+def object_array(values: Iterable[object]) -> Array:
     """Return a 1-D array with one element for each value, tuples included."""
     return np.fromiter(values, dtype=object)
 
@@ -53,9 +56,7 @@ def _is_lazy(data: object) -> bool:
 
 def collect(data: Any) -> Any:
     """Return a frame or series in memory, in its own library; other data as it is."""
-    if dependencies.is_narwhals_dataframe(data) or dependencies.is_narwhals_series(
-        data
-    ):
+    if any(is_instance(data, "narwhals", n) for n in ("DataFrame", "Series")):
         return data.to_native()
     if _is_lazy(data):
         return nw.from_native(data).collect().to_native()
@@ -77,7 +78,7 @@ def pandas_index(data: Any) -> Any:
     return data.index if has_index else None
 
 
-def column_names(frame: Any) -> list[Any]:
+def column_names(frame: Any) -> list[Hashable]:
     """Return the names of a collected frame's columns, which may repeat."""
     is_arrow = dependencies.is_pyarrow_table(frame)
     return list(frame.column_names if is_arrow else frame.columns)
@@ -118,7 +119,7 @@ def as_column(data: Any) -> Column:
     return object_array(data)
 
 
-def column_values(data: Any) -> Array:
+def column_values(data: object) -> Array:
     """Return what `as_column` takes as an array in which every value is exact."""
     column = as_column(data)
     if isinstance(column, np.ndarray):
@@ -157,31 +158,38 @@ def _times(column: nw.Series[Any]) -> Array:
     return object_array(index.tz_localize("UTC").tz_convert(zone) if zone else index)
 
 
-def frame_matrix(frame: Any) -> Any:
-    """Return a collected frame's cells as an array, sparse if any column is."""
+def frame_matrix(frame: Any, numerals: bool) -> Matrix:
+    """Return a collected frame's cells as `numbers_of` does; sparse if a column is."""
     if pandas_index(frame) is not None:
         dtypes = set(frame.dtypes)
-        if all(isinstance(dtype, np.dtype) for dtype in dtypes):
-            return np.asarray(frame)
         if any(is_instance(dtype, "pandas", "SparseDtype") for dtype in dtypes):
-            return _sparse_matrix(frame)
+            return _sparse_matrix(frame, numerals)
+        is_plain = all(isinstance(dtype, np.dtype) for dtype in dtypes)
+        if is_plain and (cells := np.asarray(frame)).dtype != object:
+            return cells
     if 0 in frame.shape:
         return np.empty(frame.shape)
-    return np.array(list(map(_cells, frame_columns(frame)))).T
+    named = zip(frame_columns(frame), column_names(frame), strict=True)
+    return np.array([numbers_of(column, name, numerals) for column, name in named]).T
 
 
-def _cells(data: Any) -> Array:
-    """Return a column with NaN in its gaps."""
+def numbers_of(data: object, name: Hashable, numerals: bool) -> Array:
+    """Return a column with NaN in its gaps. With ``numerals``, text may spell them."""
     column = as_column(data)
     values = column_values(column)
-    if values.dtype == object and isinstance(column, nw.Series):
-        return np.where(column.is_null().to_numpy(), np.nan, values)
-    return values
+    if values.dtype != object:
+        return values
+    if isinstance(column, nw.Series):
+        values = np.where(column.is_null().to_numpy(), np.nan, values)
+    if numerals or str not in set(map(type, values)):
+        with suppress(TypeError, ValueError):
+            return values.astype(FLOAT64)
+    raise ValueError(f"the column {show(name)} holds {show_all(values, 3)}")
 
 
-def _sparse_matrix(frame: Any) -> Any:
+def _sparse_matrix(frame: Any, numerals: bool) -> Sparse:
     rows, weights = [], []
-    for _, column in frame.items():
+    for name, column in frame.items():
         cells = column.array
         # A fill value of NaN is pandas' default for floats, and marks no edge.
         if is_instance(cells.dtype, "pandas", "SparseDtype") and (
@@ -191,11 +199,12 @@ def _sparse_matrix(frame: Any) -> Any:
             rows.append(cells.sp_index.indices)
             weights.append(cells.sp_values)
         else:
-            values = _cells(column.astype(getattr(cells.dtype, "subtype", cells.dtype)))
+            dense = column.astype(getattr(cells.dtype, "subtype", cells.dtype))
+            values = numbers_of(dense, name, numerals)
             rows.append(np.flatnonzero(values))
             weights.append(values[rows[-1]])
-    data = np.concatenate(weights)
-    if data.dtype != FLOAT32 and data.dtype.kind != "c":
-        data = data.astype(FLOAT64)
-    starts = np.cumsum([0, *map(len, rows)])
+    data, starts = np.concatenate(weights), np.cumsum([0, *map(len, rows)])
+    data = (
+        data if data.dtype == FLOAT32 or np.iscomplexobj(data) else data.astype(float)
+    )
     return sparse.csc_array((data, np.concatenate(rows), starts), shape=frame.shape)

@@ -4,11 +4,12 @@ Labels are held as int64 when all of them are integers that fit, else as objects
 They never pass through floats or NumPy's fixed-width strings, which would merge some.
 """
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain, count, repeat
+from itertools import chain, count, repeat, takewhile
 from numbers import Integral, Real
 from typing import Any
 
@@ -25,13 +26,15 @@ from .frames import (
     object_array,
     pandas_index,
 )
+from .guesses.lookalikes import warn_of_lookalikes
 from .texts import factorize_text
 
 SIDES = ("source", "target")
-_INT64_MAX = np.iinfo(np.int64).max
+# What readers and people call a row or a column that they know only by its place.
+_PLACE = r"(?:index|row|col|column|feature|sample|node|unnamed:|[fvx])?[ _]?(\d+)"
 
 
-def label_array(labels: Any) -> Array:
+def label_array(labels: object) -> Array:
     """Return labels in their stored form."""
     values = column_values(labels)
     if values.ndim == 2 and values.shape[1] == 1:
@@ -44,7 +47,7 @@ def label_array(labels: Any) -> Array:
         check_exact_floats(values)
         if np.isfinite(values).all() and (values == np.rint(values)).all():
             return values.astype(np.int64)
-    if values.dtype.kind in "iu" and values.max(initial=0) <= _INT64_MAX:
+    if values.dtype.kind in "iu" and values.max(initial=0) <= np.iinfo(np.int64).max:
         return values.astype(np.int64)
     listed = list(values) if values.dtype.kind in "mM" else values.tolist()
     listed = unwrap_scalars(listed)
@@ -97,67 +100,84 @@ def find_missing(values: Array) -> Array:
     return np.asarray(values != values)
 
 
-def checked_nodes(nodes: Any) -> Array:
+def find_repeat(labels: Array) -> list[Hashable]:
+    """Return the label that is repeated most often, in a list; empty if none is."""
+    listed = labels.tolist()
+    is_distinct = len(set(listed)) == len(listed)
+    return [] if is_distinct else [Counter(listed).most_common(1)[0][0]]
+
+
+def checked_nodes(nodes: object) -> Array:
     """Return a list of nodes, each present once."""
     labels = label_array(nodes)
-    listed = labels.tolist()
-    if len(set(listed)) < len(listed):
-        repeated = Counter(listed).most_common(1)[0][0]
+    if repeated := find_repeat(labels):
         raise ValueError(
-            f"The node label {show(repeated)} appears more than once; give every node "
-            "its own label."
+            f"The node label {show(repeated[0])} appears more than once; give every "
+            "node its own label."
         )
     return labels
+
+
+def check_labels(labels: Array) -> None:
+    """Refuse a missing label among named nodes, and warn of lookalikes."""
+    if labels.dtype != object:
+        return
+    for label in labels[find_missing(labels)]:
+        if not isinstance(label, str):  # blank text may be a token of a vocabulary
+            raise ValueError(
+                f"A node has the missing label {show(label)}. Drop the edges that "
+                "have a missing endpoint, or give the node a label."
+            )
+    warn_of_lookalikes(labels)
+
+
+def is_numbered(labels: Array, *, loosely: bool = False) -> bool:
+    """Tell whether labels merely count their places: 0, 1, 2, ...
+
+    ``loosely``, they may start from 1, and be spelled as "0", "V1" or "column_0" are.
+    """
+    if loosely and len(labels):
+        matches = (re.fullmatch(_PLACE, str(label), re.I) for label in labels)
+        numbers = [int(match[1]) for match in takewhile(bool, matches) if match]
+        first = int(numbers[:1] == [1])
+        return numbers == list(range(first, first + len(labels)))
+    return labels.dtype != object and np.array_equal(labels, np.arange(len(labels)))
 
 
 def read_nodes(nodes: Any, *, name_rows: bool) -> Array:
     """Return the argument ``nodes`` as labels in order.
 
-    With ``name_rows`` the order says which row has which label, so it must be meant.
+    With ``name_rows`` the order says which row has which label, so doubt is a warning.
     """
     nodes = collect(nodes)
     is_iterable = isinstance(nodes, Iterable) or is_frame(nodes)
     if isinstance(nodes, str | bytes) or not is_iterable:
         raise TypeError(f"nodes must be a sequence of labels; got {show(nodes)}.")
-    if name_rows and isinstance(nodes, set | frozenset):
-        raise TypeError(
-            "nodes is a set, which is unordered, so it cannot say which row has which "
-            "label. Pass a list in the order of the rows."
-        )
-    if isinstance(nodes, Mapping):
-        nodes = _keys_by_row(nodes, name_rows)
-    elif name_rows and _may_map_to_rows(nodes):
+    if isinstance(nodes, Mapping) and _are_rows(nodes.values()):
+        return checked_nodes(sorted(nodes, key=nodes.__getitem__))
+    labels = checked_nodes(nodes)
+    if name_rows and len(labels) > 1 and _has_other_order(nodes, labels):
         warn(
-            "The values of the series nodes are taken as the labels. If it maps labels "
-            "to rows, pass nodes.to_dict()."
+            f"The rows are labelled {show_all(labels, 3)}, in the order in which the "
+            f"{type(nodes).__name__} given as nodes iterates. Pass list(nodes) to "
+            "confirm that, or a dictionary from each label to its row, counted from 0."
         )
-    return checked_nodes(nodes)
+    return labels
 
 
-def _may_map_to_rows(nodes: Any) -> bool:
-    index = pandas_index(nodes)
-    is_labelled = index is not None and index.dtype.kind == "O"
-    return is_labelled and _is_permutation(column_values(nodes).tolist())
+def _has_other_order(nodes: object, labels: Array) -> bool:
+    """Recognise a set, which has no order, and mappings that suggest another one."""
+    if isinstance(nodes, Mapping):
+        values = list(nodes.values())
+        if all(isinstance(value, Integral) for value in values):
+            return len(set(values)) == len(values) and values != sorted(values)
+        return _are_rows(nodes) and all(isinstance(value, str) for value in values)
+    if (index := pandas_index(nodes)) is not None:
+        return index.dtype.kind == "O" and _are_rows(labels.tolist())
+    return isinstance(nodes, set | frozenset)
 
 
-def _keys_by_row(nodes: Mapping[Any, Any], name_rows: bool) -> list[Any]:
-    keys, values = list(nodes), list(nodes.values())
-    if _is_permutation(values):
-        return sorted(keys, key=nodes.__getitem__)
-    are_rows = all(isinstance(value, Integral) for value in values)
-    if are_rows and values == sorted(values):  # the keys and the values agree
-        return keys
-    are_labels = _is_permutation(keys) and all(isinstance(v, str) for v in values)
-    if name_rows and (are_rows or are_labels) and len(set(values)) == len(keys) > 1:
-        raise ValueError(
-            f"A mapping as nodes takes each label to its row, 0 to {len(keys) - 1}, "
-            f"but this one has the values {show_all(values, 3)}. Pass a list of the "
-            "labels in the order of the rows."
-        )
-    return keys
-
-
-def _is_permutation(values: list[Any]) -> bool:
+def _are_rows(values: Collection[object]) -> bool:
     are_numbers = all(isinstance(value, Real) for value in values)
     return are_numbers and set(values) == set(range(len(values)))
 
@@ -233,7 +253,7 @@ class NodeIndex:
         self._nodes = nodes
 
     @cached_property
-    def _row_of(self) -> dict[Any, int]:
+    def _row_of(self) -> dict[Hashable, int]:
         return dict(zip(self._nodes.tolist(), range(len(self._nodes)), strict=True))
 
     @cached_property
@@ -266,19 +286,26 @@ class NodeIndex:
         )
 
     def _hint(self, label: object) -> str:
-        spellings = {str(label).strip(), str(label).strip().removesuffix(".0")}
-        for node in self._nodes.tolist():
-            if isinstance(node, tuple) and node[1:] and str(node[-1]) in spellings:
-                return (
-                    f"There is a node {show(node)}; give that whole tuple, in a list."
-                )
+        nodes = self._nodes.tolist()
+        is_sided = all(isinstance(n, tuple) and n and n[0] in SIDES for n in nodes)
+        bare = label[-1] if is_sided and isinstance(label, tuple) and label else label
+        spellings = {str(bare).strip(), str(bare).strip().removesuffix(".0")}
+        if whole := [
+            node
+            for node in nodes
+            if isinstance(node, tuple) and node[1:] and str(node[-1]) in spellings
+        ]:
+            shown = " and a node ".join(map(show, whole[: len(SIDES)]))
+            return f"There is a node {shown}; give the whole tuple that you mean."
+        for node in nodes:
             if str(node).strip() in spellings:
                 return (
                     f"There is a node {show(node)} of type {type(node).__name__}, but "
                     f"{show(label)} has type {type(label).__name__}; make the labels "
                     "match exactly."
                 )
+        examples = nodes[:1] + nodes[-1:] if is_sided else nodes
         return (
-            f"The labels there are {show_all(self._nodes, 3)}; labels are never read "
+            f"Its labels are such as {show_all(examples, 3)}; labels are never read "
             "as positions. A node without edges must be listed in nodes=."
         )

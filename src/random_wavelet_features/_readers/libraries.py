@@ -12,10 +12,9 @@ from .._support.messages import show, show_all, warn
 from .._support.types import Array
 from .foreign import is_instance
 from .frames import object_array
-from .guesses.lookalikes import check_labels
-from .labels import NodeIndex, checked_nodes, label_array
+from .labels import NodeIndex, check_labels, checked_nodes, label_array
 from .names import find_name, find_weight, name_key
-from .weights import check_weights, from_pairs, parse_weights
+from .weights import from_pairs, parse_weights, valid_weights
 
 # Node attributes in which converters and file readers leave the labels.
 _OLD_LABELS = r"name|label|id|nxname|(old|orig|original)(name|label|id|node|nodeid)?"
@@ -51,7 +50,7 @@ def read_graph_object(
         return f"the edge ({show_all(ends)})"
 
     weights = np.ones(len(sources)) if raw is None else parse_weights(raw, edge)
-    check_weights(weights, edge)
+    weights = valid_weights(weights, edge)
     if not graph.is_directed():
         sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
     return from_pairs(sources, targets, weights, len(nodes)), nodes, graph.is_directed()

@@ -1,4 +1,8 @@
-"""Matrices of edge weights: SciPy, NumPy, PyTorch, nested lists and frames."""
+"""The one path for every matrix: SciPy, NumPy, PyTorch, nested lists and frames.
+
+`read_matrix` takes the cells out of any container, and `axes` reads the labels. Edge
+weights go on through `read_weights`, and an adjacency matrix through `read_square`.
+"""
 
 from collections.abc import Mapping, Set
 from typing import Any
@@ -7,103 +11,54 @@ import numpy as np
 from scipy import sparse
 
 from .._support.messages import show
-from .._support.types import Array
-from .axes import is_cross_table, place_axes
+from .._support.types import Array, Matrix, Sparse
+from .axes import has_endpoint_columns, is_cross_table, place_axes, refuse_totals
 from .foreign import from_tensor, is_tensor, refuse_unread_graph
-from .frames import collect, frame_matrix, is_frame
-from .guesses.lookalikes import check_labels
-from .tables import has_endpoint_columns
-from .weights import (
-    bad_weight_error,
-    find_bad_weight,
-    from_pairs,
-    narrow_indices,
-    real_weights,
-)
+from .frames import collect, frame_matrix, is_frame, is_series, numbers_of
+from .labels import check_labels
+from .weights import from_pairs, narrow_indices, real_weights, valid_weights
 
-_OTHER_WAYS_IN = (
+OTHER_WAYS_IN = (
     "For an edge list use Graph.from_edges(edges); for node labels set graph=; for "
     'points set affinity="nearest_neighbors".'
 )
 
 
-def read_rows(data: Any) -> Any:
-    """Return a canonical CSR copy of a 2-D matrix of finite, non-negative weights."""
-    if not sparse.issparse(data):
-        data = _numeric_matrix(collect(data))
-    if data.ndim != 2:
-        raise ValueError(
-            f"Expected a 2-D matrix of edge weights; got shape {data.shape}. Reshape "
-            f"your data with reshape(1, -1) if it is a single row. {_OTHER_WAYS_IN}"
-        )
-    if data.dtype.kind == "c":
-        entries = sparse.coo_array(data)
-        bad = find_bad_weight(entries.data)
-        if bad is not None:
-            where = f"entry ({entries.row[bad]}, {entries.col[bad]})"
-            raise bad_weight_error(entries.data[bad], where)
-        data = entries.real
-    matrix = _to_csr(data)
-    bad = find_bad_weight(matrix.data)
-    if bad is not None:
-        row = np.searchsorted(matrix.indptr, bad, side="right") - 1
-        where = f"entry ({row}, {matrix.indices[bad]})"
-        raise bad_weight_error(matrix.data[bad], where, _laplacian_hint(matrix))
-    return matrix
+def read_matrix(
+    data: Any, remedy: str, *, masked: float | None = None, numerals: bool = True
+) -> Matrix:
+    """Return the cells of any container, which may still be the caller's own array.
 
-
-def read_square(data: Any) -> tuple[Any, Array | None]:
-    """Return a square matrix as `read_rows` does, and its labels if it has any."""
+    What is sparse stays so. ``remedy`` ends the error for a cell that is no number,
+    and ``numerals`` lets a frame spell its numbers as text. A masked cell gets the
+    value ``masked``; without one it is an error.
+    """
+    if sparse.issparse(data):
+        return data
+    if is_tensor(data):
+        return from_tensor(data)
+    if np.ma.is_masked(data):
+        if masked is None:
+            raise ValueError(
+                f"The array's mask hides {np.ma.count_masked(data):,} of its values, "
+                "and every value is needed. Fill them in, as with array.filled(0)."
+            )
+        data = np.where(data.mask, masked, data.data)
     data = collect(data)
-    if has_endpoint_columns(data):
-        raise ValueError(
-            f"This frame of shape {data.shape} is an edge table, not a square "
-            f"adjacency matrix. {_OTHER_WAYS_IN}"
-        )
     try:
-        matrix = read_rows(data)
+        if is_frame(data):
+            return frame_matrix(data, numerals)
+        if is_series(data):
+            return numbers_of(data, getattr(data, "name", None), numerals)
+        cells = np.asarray(data)
+        is_text = cells.dtype.kind in "OUS" and cells.ndim
+        return cells.astype(np.float64) if is_text else cells
     except ValueError as error:
-        shape: tuple[int, ...] = getattr(data, "shape", ())
-        is_oblong = len(shape) == 2 and shape[0] != shape[1]
-        if is_oblong and not is_cross_table(data) and "square" not in str(error):
-            raise ValueError(f"{_not_square(shape)} Also: {error}") from None
-        raise
-    if 0 in matrix.shape:
-        empty = "sample" if matrix.shape[0] == 0 else "feature"
-        raise ValueError(
-            f"The graph has no nodes: found 0 {empty}(s) (shape={matrix.shape}) while "
-            "a minimum of 1 is required."
-        )
-    if matrix.shape[0] != matrix.shape[1] and not is_cross_table(data):
-        raise ValueError(_not_square(matrix.shape))
-    if not is_frame(data):
-        return matrix, None
-    nodes, rows, columns = place_axes(data)
-    check_labels(nodes)
-    if columns is None:
-        return matrix, nodes
-    if rows is None:
-        return move_columns(matrix, columns), nodes
-    cells = matrix.tocoo()
-    ends = (rows[cells.row], columns[cells.col])
-    return from_pairs(*ends, cells.data, len(nodes)), nodes
+        raise ValueError(f"Expected a matrix of numbers ({error}). {remedy}") from None
 
 
-def move_columns(matrix: Any, destinations: Array) -> Any:
-    """Return the CSR matrix with column ``j`` moved to ``destinations[j]``."""
-    indices = destinations.astype(matrix.indices.dtype)[matrix.indices]
-    parts = (matrix.data.copy(), indices, matrix.indptr.copy())
-    moved = sparse.csr_array(parts, shape=matrix.shape)
-    moved.sort_indices()
-    return moved
-
-
-def _not_square(shape: tuple[int, ...]) -> str:
-    return f"An adjacency matrix must be square; got shape {shape}. {_OTHER_WAYS_IN}"
-
-
-def _numeric_matrix(data: Any) -> Any:
-    """Return what is not a SciPy matrix as one, or as a NumPy array."""
+def read_weights(data: object, remedy: str = OTHER_WAYS_IN) -> Sparse:
+    """Return a canonical CSR copy of a 2-D matrix of finite, non-negative weights."""
     if isinstance(data, str | bytes) or data is None or hasattr(data, "__fspath__"):
         raise TypeError(
             "Expected a graph: a square matrix, a Graph, or a NetworkX, igraph or "
@@ -111,51 +66,104 @@ def _numeric_matrix(data: Any) -> Any:
             "NetworkX first."
         )
     refuse_unread_graph(data)
-    if isinstance(data, Mapping | Set):
+    if isinstance(data, Mapping | Set) and not sparse.issparse(data):
+        raise ValueError(f"Expected a matrix; got a {type(data).__name__}. {remedy}")
+    refuse_totals(data)
+    cells = read_matrix(data, remedy, masked=0)
+    if cells.ndim != 2:
         raise ValueError(
-            f"Expected a square matrix; got a {type(data).__name__}. {_OTHER_WAYS_IN}"
+            f"Expected a 2-D matrix of edge weights; got shape {cells.shape}. Reshape "
+            f"your data with reshape(1, -1) if it is a single row. {remedy}"
         )
-    if is_tensor(data):
-        return from_tensor(data)
-    if np.ma.isMaskedArray(data):
-        data = data.filled(0)
-    try:
-        array = frame_matrix(data) if is_frame(data) else np.asarray(data)
-        if array.dtype.kind in "OUS" and array.ndim == 2:
-            return array.astype(np.float64)
-    except ValueError as error:
-        raise ValueError(
-            f"Expected a square matrix of numbers ({error}). {_OTHER_WAYS_IN}"
-        ) from None
-    return array
-
-
-def _to_csr(data: Any) -> Any:
-    """Copy to CSR. Weights become floats first, so that repeats cannot overflow."""
-    if not sparse.issparse(data):
-        matrix = sparse.csr_array(real_weights(data))
-    elif data.format in ("csr", "csc"):
-        parts = (real_weights(data.data), data.indices, data.indptr)
-        build = sparse.csr_array if data.format == "csr" else sparse.csc_array
-        matrix = build(parts, shape=data.shape, copy=True).tocsr()
-    else:
-        entries = data.tocoo(copy=True)
-        parts_coo = (real_weights(entries.data), (entries.row, entries.col))
-        matrix = sparse.coo_array(parts_coo, shape=data.shape).tocsr()
-    matrix.sum_duplicates()
+    matrix: Sparse = valid_entries(to_csr(cells), "weight")
     if not matrix.data.all():
         matrix.eliminate_zeros()
+    return matrix
+
+
+def read_square(data: Any) -> tuple[Sparse, Array | None]:
+    """Return a square matrix as `read_weights` does, and its labels if it has any."""
+    data = collect(data)
+    if has_endpoint_columns(data):
+        raise ValueError(
+            f"This frame of shape {data.shape} is an edge table, not a square "
+            f"adjacency matrix. {OTHER_WAYS_IN}"
+        )
+    try:
+        matrix = read_weights(data)
+    except ValueError as error:
+        shape: tuple[int, ...] = getattr(data, "shape", ())
+        if len(shape) == 2 and shape[0] != shape[1] and not is_cross_table(data):
+            raise ValueError(f"{_not_square(shape)} Also: {error}") from None
+        raise
+    refuse_empty(matrix, "The graph has no nodes")
+    if matrix.shape[0] != matrix.shape[1] and not is_cross_table(data):
+        raise ValueError(_not_square(matrix.shape))
+    if not is_frame(data):
+        return matrix, None
+    nodes, rows, columns = place_axes(data)
+    check_labels(nodes)
+    return move_entries(matrix, rows, columns, len(nodes)), nodes
+
+
+def refuse_empty(matrix: Matrix, problem: str) -> None:
+    """Refuse a matrix without rows or columns, in the words scikit-learn expects."""
+    if 0 in matrix.shape:
+        raise ValueError(
+            f"{problem}: found 0 {'feature' if matrix.shape[0] else 'sample'}(s) "
+            f"(shape={matrix.shape}) while a minimum of 1 is required."
+        )
+
+
+def valid_entries(matrix: Matrix, noun: str) -> Matrix:
+    """Apply `valid_weights` to a dense or CSR matrix, and leave that unchanged."""
+    if isinstance(matrix, np.ndarray):
+        width = matrix.shape[1]
+        return valid_weights(matrix, lambda i: f"entry {divmod(i, width)}", noun)
+
+    def where(position: int) -> str:
+        row = np.searchsorted(matrix.indptr, position, side="right") - 1
+        return f"entry ({row}, {matrix.indices[position]})"
+
+    try:
+        values = valid_weights(matrix.data, where, noun)
+    except ValueError as error:
+        if 0 < (matrix.diagonal().real > 0).sum() == (matrix.data.real > 0).sum() and (
+            str(error).startswith("Negative")
+        ):
+            hint = "This looks like a Laplacian: pass the adjacency matrix instead."
+            raise ValueError(f"{error} {hint}") from None
+        raise
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def move_entries(matrix: Sparse, rows: Array, columns: Array, size: int) -> Sparse:
+    """Return a square matrix with entry ``(i, j)`` at ``(rows[i], columns[j])``."""
+    entries = matrix.tocoo()
+    return from_pairs(rows[entries.row], columns[entries.col], entries.data, size)
+
+
+def move_columns(matrix: Matrix, destinations: Array) -> Matrix:
+    """Return a dense or CSR matrix with column ``j`` moved to ``destinations[j]``."""
+    moved = matrix[:, np.argsort(destinations)]
+    return moved if isinstance(moved, np.ndarray) else moved.sorted_indices()
+
+
+def to_csr(cells: Any) -> Sparse:
+    """Copy to CSR. Values become floats first, so that repeats cannot overflow."""
+    if not sparse.issparse(cells):
+        matrix = sparse.csr_array(real_weights(cells))
+    elif cells.format in ("csr", "csc"):
+        parts = (real_weights(cells.data), cells.indices, cells.indptr)
+        build = sparse.csr_array if cells.format == "csr" else sparse.csc_array
+        matrix = build(parts, shape=cells.shape, copy=True).tocsr()
+    else:
+        entries = cells.tocoo(copy=True)
+        values, places = real_weights(entries.data), (entries.row, entries.col)
+        matrix = sparse.coo_array((values, places), shape=cells.shape).tocsr()
+    matrix.sum_duplicates()
     return narrow_indices(matrix)
 
 
-def _laplacian_hint(matrix: Any) -> str:
-    """Name the usual cause when only the diagonal is positive."""
-    diagonal = matrix.diagonal()
-    n_positive = np.count_nonzero(diagonal > 0)
-    if (
-        n_positive
-        and np.isfinite(matrix.data).all()
-        and n_positive == np.count_nonzero(matrix.data > 0)
-    ):
-        return "This looks like a Laplacian: pass the adjacency matrix instead."
-    return ""
+def _not_square(shape: tuple[int, ...]) -> str:
+    return f"An adjacency matrix must be square; got shape {shape}. {OTHER_WAYS_IN}"

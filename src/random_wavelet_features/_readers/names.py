@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from typing import Any
+from itertools import compress
 
 from .._support.messages import show_all
+
+# The positions of two columns.
+Pair = tuple[int, int]
 
 # All names here are as `name_key` gives them.
 # These pairs are a header even among the data: nobody calls two nodes so.
@@ -61,8 +64,8 @@ _HELD = _SIDE.format(
 
 
 def name_key(name: object) -> str:
-    """Reduce a name to what survives case, padding and a byte-order mark."""
-    return re.sub(r"[\W_]+", "", str(name).removeprefix("ï»¿").casefold())
+    """Reduce a name to its letters and digits, in lower case."""
+    return re.sub(r"[\W_]+", "", _plain(name))
 
 
 def is_unnamed(name: object) -> bool:
@@ -90,22 +93,28 @@ def is_weight(name: object) -> bool:
     return name_key(name) in _WEIGHTS
 
 
-def is_header(names: Sequence[Any]) -> bool:
+def is_header(names: Sequence[Hashable]) -> bool:
     """Tell whether ``names`` hold endpoint names that cannot be node labels."""
     keys = set(map(name_key, names))
     return any(keys.issuperset(pair) for pair in _HEADER_PAIRS)
 
 
-def find_endpoints(names: Sequence[Any]) -> tuple[int, int] | None:
-    """Return the positions of the source and the target, if they have usual names."""
+def find_pairs(names: Sequence[Hashable]) -> list[Pair]:
+    """Return the positions of each usual source and target, the surest first."""
     keys = list(map(name_key, names))
-    for source, target in _ENDPOINT_PAIRS:
-        if source in keys and target in keys:
-            return keys.index(source), keys.index(target)
-    return None
+    return [
+        (keys.index(source), keys.index(target))
+        for source, target in _ENDPOINT_PAIRS
+        if source in keys and target in keys
+    ]
 
 
-def find_sides(names: Sequence[Any]) -> tuple[int, int] | None:
+def find_endpoints(names):  # type: ignore
+    """Return the first."""
+    return next(iter(find_pairs(names)), None)
+
+
+def find_sides(names: Sequence[Hashable]) -> Pair | None:
     """Return, in order, the positions of one pair of names such as user and item."""
     holders, held = (
         [i for i, name in enumerate(names) if re.fullmatch(side, name_key(name))]
@@ -116,23 +125,28 @@ def find_sides(names: Sequence[Any]) -> tuple[int, int] | None:
     return min(holders + held), max(holders + held)
 
 
-def find_weight(names: Sequence[Any]) -> int | None:
+def find_weight(names: Sequence[Hashable]) -> int | None:
     """Return the position of the name that is a spelling of "weight"."""
-    return _only(names, _WEIGHTS)
+    return _only(names, list(map(is_weight, names)), "weight")
 
 
-def find_name(names: Sequence[Any], wanted: Hashable) -> int | None:
-    """Return the position of ``wanted``: as it is, or else in another spelling."""
+def find_name(names: Sequence[Hashable], wanted: Hashable) -> int | None:
+    """Return the position of ``wanted``: as it is, or in another case or padding."""
     if names.count(wanted) == 1:
         return names.index(wanted)
-    return _only(names, [name_key(wanted)])
+    return _only(names, [_plain(name) == _plain(wanted) for name in names], wanted)
 
 
-def _only(names: Sequence[Any], wanted: Sequence[str]) -> int | None:
-    found = [i for i, name in enumerate(names) if name_key(name) in wanted]
-    if len(found) > 1:
+def _plain(name: Hashable) -> str:
+    return str(name).removeprefix("ï»¿").removeprefix("\ufeff").strip().casefold()
+
+
+def _only(
+    names: Sequence[Hashable], is_match: list[bool], wanted: Hashable
+) -> int | None:
+    if sum(is_match) > 1:
         raise ValueError(
-            f"The names {show_all(names[position] for position in found)} could each "
-            f"be the {wanted[0]!r} column. Drop one, or pass its exact name."
+            f"The names {show_all(compress(names, is_match))} could each be the "
+            f"{wanted!r} column. Drop one, or pass its exact name."
         )
-    return found[0] if found else None
+    return is_match.index(True) if any(is_match) else None

@@ -11,10 +11,9 @@ from typing import Any
 
 from .._support.messages import show, show_all
 from . import names
-from .axes import is_cross_table
 from .containers import Table
 from .endpoints import Pair, choose_endpoints, is_triple, two_columns_error
-from .frames import Column, column_names, column_values, is_frame, pandas_index
+from .frames import Column, column_values
 from .guesses import contents
 from .libraries import attribute_weights
 
@@ -31,19 +30,6 @@ class Choice:
     notes: Sequence[str] = field(default_factory=list)
     # The weights are a third column, which nothing but its position calls a weight.
     weights_by_position: bool = False
-
-
-def has_endpoint_columns(data: Any) -> bool:
-    """Tell whether ``data`` is a frame whose columns name endpoints, and not nodes."""
-    if not is_frame(data) or is_cross_table(data):
-        return False
-    header, index = column_names(data), pandas_index(data)
-    if index is not None and set(header) == set(index[: len(header) + 1]):
-        return False
-    has_weight = any(map(names.is_weight, header))
-    return names.is_header(header) or (
-        has_weight and bool(names.find_endpoints(header))
-    )
 
 
 def choose_columns(

@@ -6,13 +6,13 @@ add up, then the two directions merge by their maximum.
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from .._support.messages import show, warn
-from .._support.types import FLOAT32, FLOAT64, Array
+from .._support.types import FLOAT32, FLOAT64, Array, Sparse
 from .foreign import unwrap_scalars
 from .frames import object_array
 from .labels import find_missing
@@ -26,8 +26,9 @@ Asymmetry = Literal["any", "conflicts"]
 
 
 def real_weights(values: Array) -> Array:
-    """Return weights as float32 if they are so already, else as float64."""
-    return values.astype(FLOAT32 if values.dtype == FLOAT32 else FLOAT64, copy=False)
+    """Return weights as float64, unless they are float32, or complex and so invalid."""
+    is_kept = values.dtype == FLOAT32 or values.dtype.kind == "c"
+    return values if is_kept else values.astype(FLOAT64, copy=False)
 
 
 def parse_weights(values: Array, where: Callable[[int], str]) -> Array:
@@ -35,9 +36,7 @@ def parse_weights(values: Array, where: Callable[[int], str]) -> Array:
 
     ``where`` describes the edge at a position, for an error.
     """
-    if values.dtype.kind == "c":
-        return values
-    if values.dtype.kind in "biuf":
+    if values.dtype.kind in "biufc":
         return real_weights(values)
     if values.dtype.kind not in "mM":
         values = object_array(unwrap_scalars(values.tolist()))
@@ -62,46 +61,51 @@ def parse_weights(values: Array, where: Callable[[int], str]) -> Array:
     return weights
 
 
-def check_weights(weights: Array, where: Callable[[int], str]) -> None:
-    """Refuse a negative, non-finite or complex weight."""
-    bad = find_bad_weight(weights)
-    if bad is not None:
-        raise bad_weight_error(weights[bad], where(bad))
+def valid_weights(
+    values: Array, where: Callable[[int], str], noun: str = "weight"
+) -> Array:
+    """Return floats with 0 for negative rounding noise, and refuse what else is bad.
 
-
-def find_bad_weight(weights: Array) -> int | None:
-    """Return the position of a negative, non-finite or complex weight, if any."""
-    if not weights.size:
-        return None
-    if weights.dtype.kind == "c":
-        return int(np.argmax(weights.imag != 0))
-    if weights.min() >= 0 and np.isfinite(weights.max()):
-        return None
-    finite = np.isfinite(weights)
-    return int(np.argmax(weights < 0) if finite.all() else np.argmin(finite))
-
-
-def bad_weight_error(value: Any, where: str, remedy: str = "") -> ValueError:
-    """Describe one bad weight. The opening words are those scikit-learn expects."""
-    if np.iscomplexobj(value):
-        problem = "Complex data not supported"
-        usual = "Take the real part or the modulus of complex weights."
-    elif np.isnan(value):
-        problem = "Input contains NaN"
-        usual = "Is a weight missing, or the result of 0/0? Use 0 for no edge."
-    elif np.isinf(value):
+    The opening words of each error are those that scikit-learn expects.
+    """
+    if not values.size:
+        return values.real
+    if values.dtype.kind == "c":
+        bad, problem = np.argmax(values.imag != 0), "Complex data not supported"
+        remedy = "Take the real part or the modulus."
+    elif not np.isfinite([least := values.min(), values.max()]).all():
+        bad = np.argmin(np.isfinite(values))
         problem = "Input contains infinity"
-        usual = "Is an infinite weight one over a zero distance? Use a finite value."
+        remedy = "Is an infinite weight one over a zero distance? Use a finite value."
+        if np.isnan(values.flat[bad]):
+            problem = "Input contains NaN"
+            remedy = "Is a weight missing, or the result of 0/0? Use 0 for no edge."
+    elif least >= 0:
+        return values
+    elif least >= -(noise := _negative_noise(values)):
+        return np.maximum(values, 0)
     else:
-        problem = "Negative values in data"
-        usual = "Weights are similarities: drop negative ones or take absolute values."
-    return ValueError(
-        f"{problem}: {where} has weight {show(value)}, but edge weights must be real, "
-        f"finite and non-negative. {remedy or usual}"
+        bad, problem = np.argmax(values < -noise), "Negative values in data"
+        remedy = f"Drop the negative {noun}s, clip them to 0, or take absolute values."
+    raise ValueError(
+        f"{problem}: {where(int(bad))} has {noun} {show(values.flat[bad])}, but "
+        f"{noun}s must be real, finite and non-negative. {remedy}"
     )
 
 
-def from_pairs(sources: Array, targets: Array, weights: Array, n_nodes: int) -> Any:
+def _negative_noise(values: Array) -> float:
+    """Return how far below zero the loss of the last quarter of the digits can lead.
+
+    Small values are often differences of numbers near 1, as ``1 - cosine`` is, and
+    carry their noise. It must still be negligible beside the values themselves.
+    """
+    positive = values[values > 0]
+    typical = float(positive.mean(dtype=FLOAT64)) if positive.size else 0.0
+    share = float(np.finfo(values.dtype).eps) ** 0.75
+    return min(share * max(typical, 1), share**0.5 * typical)
+
+
+def from_pairs(sources: Array, targets: Array, weights: Array, n_nodes: int) -> Sparse:
     """Return the directed matrix of the pairs, with repeats added."""
     index = np.int32 if max(n_nodes, 2 * len(weights)) < 2**31 else np.int64
     pairs = (sources.astype(index), targets.astype(index))
@@ -110,7 +114,7 @@ def from_pairs(sources: Array, targets: Array, weights: Array, n_nodes: int) -> 
     return matrix
 
 
-def narrow_indices(matrix: Any) -> Any:
+def narrow_indices(matrix: Sparse) -> Sparse:
     """Give a CSR matrix 32-bit indices, in place, if they fit."""
     if max(matrix.nnz, *matrix.shape) < 2**31:
         matrix.indices = matrix.indices.astype(np.int32, copy=False)
@@ -118,7 +122,7 @@ def narrow_indices(matrix: Any) -> Any:
     return matrix
 
 
-def symmetrize(matrix: Any, nodes: Array, warn_on: Asymmetry) -> Any:
+def symmetrize(matrix: Sparse, nodes: Array, warn_on: Asymmetry) -> Sparse:
     """Merge the directions of a canonical CSR matrix; return it if it is symmetric."""
     largest = matrix.data.max(initial=0)
     if not np.isfinite(largest):
@@ -150,7 +154,7 @@ def symmetrize(matrix: Any, nodes: Array, warn_on: Asymmetry) -> Any:
 
 
 def _find_asymmetry(
-    matrix: Any, mirror: Any, merged: Any, warn_on: Asymmetry
+    matrix: Sparse, mirror: Sparse, merged: Sparse, warn_on: Asymmetry
 ) -> tuple[int, int] | None:
     """Return a pair whose two directions differ by more than rounding."""
     excess = matrix - mirror

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 Array: TypeAlias = NDArray[Any]
 # Weights, and sparse matrices in general, are CSR arrays once they have been read.
 Sparse: TypeAlias = sparse.csr_array
+Matrix: TypeAlias = Array | Sparse
 # One row for each node, wherever the backend keeps them.
 Features: TypeAlias = "Array | dask.array.Array"
 DType: TypeAlias = np.dtype[Any]

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sklearn.base import BaseEstimator
+
 from .bipartite import Bipartite
 from .distances import Distances
 from .edges import holds_edges, locate_by_edges
@@ -19,7 +21,7 @@ AFFINITIES: dict[str, Any] = {
 BY_MODE: dict[str, Any] = {way.mode: way for way in (Labels, *AFFINITIES.values())}
 
 
-def way_in_for(estimator: Any) -> type[WayIn]:
+def way_in_for(estimator: BaseEstimator) -> type[WayIn]:
     """Return the way in that the parameters choose. Tags ask before any check."""
     if estimator.graph is not None:
         return Labels
@@ -28,7 +30,7 @@ def way_in_for(estimator: Any) -> type[WayIn]:
     return Distances if is_measured else way_in
 
 
-def locate(way_in: WayIn, estimator: Any, X: Any) -> Located:
+def locate(way_in: WayIn, estimator: BaseEstimator, X: object) -> Located:
     """Read ``X`` at ``transform``: as the way in does, or as new nodes' edges."""
     if way_in.takes_edges and holds_edges(X) and not way_in.holds_labels(X):
         return locate_by_edges(X, way_in.graph)

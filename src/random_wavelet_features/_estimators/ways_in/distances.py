@@ -1,21 +1,30 @@
 """The way in with ``affinity="precomputed_nearest_neighbors"``: ``X`` is distances."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import Self
 
 import numpy as np
-from scipy import sparse
-from sklearn.utils.validation import check_non_negative, validate_data
+from sklearn.base import BaseEstimator
 
-from ..._graph.graph import csr_parts, square_csr
+from ..._graph.graph import csr_parts, from_csr_parts
 from ..._graph.rows import find_equal_rows
-from ..._graph.suspicions import weights_as_distances
-from ..._neighbors.distances import as_matrix, group_copies, smallest_entries
+from ..._neighbors.distances import (
+    as_matrix,
+    find_false_copies,
+    group_copies,
+    smallest_entries,
+)
 from ..._neighbors.edges import REVERSE_REACH, list_radii, neighbor_graph
+from ..._readers import axes
+from ..._readers.frames import collect, column_names, is_frame, pandas_index
+from ..._readers.guesses.matrices import warn_of_similarities, warn_of_triangle
+from ..._readers.labels import is_numbered, label_array
+from ..._readers.matrices import move_columns, valid_entries
 from ..._support.messages import warn
-from ..._support.types import Array
-from .neighborhoods import Neighborhoods, merge_copies
-from .protocol import CheckSize, Located, refuse_graph
+from ..._support.types import Array, Matrix
+from .neighborhoods import Neighborhoods, integer_index, merge_copies, read_samples
+from .protocol import CheckSize, Located, check_features, read_columns
 
 
 @dataclass(frozen=True)
@@ -28,9 +37,13 @@ class Distances(Neighborhoods):
     mode = "distances"
 
     @classmethod
-    def read(cls, estimator: Any, X: Any, check_size: CheckSize) -> tuple[Self, None]:
+    def read(
+        cls, estimator: BaseEstimator, X: object, check_size: CheckSize
+    ) -> tuple[Self, None]:
         """Join each sample to its nearest."""
-        matrix = _read_distances(estimator, X, reset=True)
+        X = collect(X)
+        matrix = _read_distances(estimator, X)
+        check_features(estimator, X, matrix.shape[1], reset=True)
         size = matrix.shape[0]
         if matrix.shape != (size, size):
             raise ValueError(
@@ -38,11 +51,18 @@ class Distances(Neighborhoods):
                 'For points use affinity="nearest_neighbors".'
             )
         check_size(size, matrix.dtype)
-        if suspicion := weights_as_distances(matrix):
-            warn(suspicion)
+        matrix, columns = _match_axes(X, matrix)
+        warn_of_similarities(matrix)
         count = min(int(estimator.n_neighbors), _most_others(matrix))
         nearest = smallest = smallest_entries(matrix, count + 1)
-        distinct, nodes = merge_copies(group_copies(smallest))
+        first_copies = group_copies(smallest)
+        if isinstance(matrix, np.ndarray):
+            false = find_false_copies(matrix, first_copies)
+            _check_zeros(matrix[false], size - 1)
+            first_copies[false] = false
+        else:
+            warn_of_triangle(matrix)
+        distinct, nodes = merge_copies(first_copies)
         if nodes is not None:
             nearest = smallest_entries(matrix[distinct], count + 1, nodes)
         nearest = nearest.without_self()
@@ -54,39 +74,82 @@ class Distances(Neighborhoods):
                 "Store more neighbours in each row, drop the copies, or pass the "
                 'points with affinity="nearest_neighbors".'
             )
-        kept = csr_parts(as_matrix(smallest, size))
-        return cls(graph, count, nodes, kept, list_radii(nearest)), None
+        way_in = cls(
+            graph,
+            n_neighbors=count,
+            sample_nodes=nodes,
+            smallest=csr_parts(as_matrix(smallest, size)),
+            radii=list_radii(nearest),
+            index=integer_index(X),
+            columns=columns,
+        )
+        return way_in, None
 
-    def locate(self, estimator: Any, X: Any) -> Located:
+    def locate(self, estimator: BaseEstimator, X: object) -> Located:
         """Match fitted rows, and join the others to their nearest."""
-        matrix, count = _read_distances(estimator, X, reset=False), self.n_neighbors
+        read, count = partial(_read_distances, estimator), self.n_neighbors
+        matrix = read_columns(estimator, X, read, self.columns)
         smallest = as_matrix(smallest_entries(matrix, count + 1), matrix.shape[1])
-        nodes = find_equal_rows(smallest, square_csr(self.smallest))
+        nodes = find_equal_rows(smallest, from_csr_parts(self.smallest))
         if self.sample_nodes is not None:
             nodes = np.where(nodes < 0, -1, self.sample_nodes[nodes])
         if (nodes >= 0).all():
             return Located(nodes)
         new = matrix[nodes < 0]
         nearest = smallest_entries(new, REVERSE_REACH * count, self.sample_nodes)
+        _check_zeros(nearest.distances[nearest.distances[:, 1] == 0], new.shape[0])
         return self._join(nodes, nearest, self.radii)
 
-    @staticmethod
-    def set_tags(tags: Any) -> None:
-        given = tags.input_tags
-        given.sparse = given.pairwise = given.positive_only = True
+
+def _read_distances(estimator: BaseEstimator, X: object) -> Matrix:
+    return valid_entries(read_samples(estimator, X, "distances"), "distance")
 
 
-def _most_others(matrix: Any) -> int:
+def _match_axes(X: object, matrix: Matrix) -> tuple[Matrix, Array | None]:
+    """Put a frame's columns in the order of its index; also return their labels.
+
+    Text on the columns alone is left to scikit-learn, which checks it at ``transform``.
+    """
+    if not is_frame(X):
+        return matrix, None
+    columns = label_array(column_names(X))
+    if (index := pandas_index(X)) is not None:
+        labels = label_array(index)
+        places = axes.match_labels(columns, labels)
+        if axes.is_permutation(places, len(labels)):
+            moved = move_columns(matrix, places)
+            # Columns that pandas numbered beside a shuffled index are in order already.
+            if not is_numbered(columns) or moved.trace() <= matrix.trace():
+                return moved, labels
+        elif (places >= 0).any() and not (
+            is_numbered(columns)
+            or is_numbered(labels)
+            or np.array_equal(columns, labels)
+        ):
+            warn(
+                "The index and the columns of X do not list the same samples, each "
+                "once, so they are matched by position. Pass X.to_numpy() to confirm."
+            )
+    return matrix, axes.column_ids(X)
+
+
+def _check_zeros(rows: Array, n_samples: int) -> None:
+    """Warn of rows with zeros that mark no copy; refuse if zeros fill most rows."""
+    message = (
+        f"X has zeros between samples that are not copies of each other, in "
+        f"{len(rows):,} rows. Zero is the least distance; it cannot stand for an "
+        "unknown one. Fill in a triangle with X + X.T, or pass a sparse matrix that "
+        "stores only the known distances."
+    )
+    if 2 * len(rows) > n_samples and np.median((rows == 0).sum(axis=1)) > 2:
+        raise ValueError(message)
+    if len(rows):
+        warn(message)
+
+
+def _most_others(matrix: Matrix) -> int:
     """Return the most distances to other samples that a row holds, and at least 1."""
-    if not sparse.issparse(matrix):
+    if isinstance(matrix, np.ndarray):
         return max(len(matrix) - 1, 1)
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    return int(np.bincount(rows[rows != matrix.indices]).max(initial=1))
-
-
-def _read_distances(estimator: Any, X: Any, *, reset: bool) -> Any:
-    refuse_graph(estimator, X, "distances")
-    floats = [np.float64, np.float32]
-    matrix = validate_data(estimator, X, reset=reset, accept_sparse="csr", dtype=floats)
-    check_non_negative(matrix, f"{type(estimator).__name__} as distances")
-    return matrix
+    entries = matrix.tocoo()
+    return int(np.bincount(entries.row[entries.row != entries.col]).max(initial=1))

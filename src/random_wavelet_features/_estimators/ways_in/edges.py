@@ -11,7 +11,7 @@ from ..._graph.graph import Graph
 from ..._graph.rows import canonical, find_equal_rows
 from ..._readers.frames import object_array
 from ..._readers.labels import label_array
-from ..._readers.weights import bad_weight_error, find_bad_weight
+from ..._readers.weights import valid_weights
 from ..._support.messages import show
 from .protocol import Located, is_whole_graph
 
@@ -46,9 +46,7 @@ def locate_by_edges(X: Any, graph: Graph) -> Located:
             raise ValueError(
                 f"The weight of {where(entry)} is {show(value)}; give a real number."
             )
-    weights = np.array(values, dtype=np.float64)
-    if (bad := find_bad_weight(weights)) is not None:
-        raise bad_weight_error(weights[bad], where(bad))
+    weights = valid_weights(np.array(values, dtype=np.float64), where)
     shape = (len(X), graph.n_nodes)
     edges = canonical(sparse.coo_array((weights, (rows, columns)), shape))
     nodes = find_equal_rows(edges, graph.adjacency)

@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from ..._graph.graph import Graph, as_graph
 from ..._graph.queries import read_labels
+from ..._readers.foreign import is_instance
 from ..._readers.frames import collect, is_frame, object_array
+from ..._readers.guesses.matrices import warn_of_other_edges
 from ..._support.types import Array
 from .protocol import CheckSize, Located, WayIn
 
@@ -19,13 +23,13 @@ class Labels(WayIn):
 
     @classmethod
     def read(
-        cls, estimator: Any, X: Any, check_size: CheckSize
+        cls, estimator: BaseEstimator, X: object, check_size: CheckSize
     ) -> tuple[Self, Array | None]:
         graph = as_graph(estimator.graph)
         rows = None if X is None else label_rows(estimator, X, graph, reset=True)
         return cls(graph), rows
 
-    def locate(self, estimator: Any, X: Any) -> Located:
+    def locate(self, estimator: BaseEstimator, X: object) -> Located:
         return Located(label_rows(estimator, X, self.graph, reset=False))
 
     def holds_labels(self, X: Any) -> bool:
@@ -38,16 +42,20 @@ class Labels(WayIn):
             return False
 
     @staticmethod
-    def set_tags(tags: Any) -> None:
+    def set_tags(tags: Tags) -> None:
         tags.input_tags.one_d_array = True
         tags.input_tags.categorical = tags.input_tags.string = True
         tags.transformer_tags.preserves_dtype = []
 
 
-def label_rows(estimator: Any, X: Any, graph: Graph, *, reset: bool) -> Array:
+def label_rows(
+    estimator: BaseEstimator, X: object, graph: Graph, *, reset: bool
+) -> Array:
     """Return the graph's row for each node label in ``X``."""
     X = collect(X)
     rows = graph._index.rows(read_labels(X, graph))
+    if is_instance(X, "networkx", "Graph"):
+        warn_of_other_edges(X, graph.adjacency[rows][:, rows])
     if is_frame(X) and (reset or hasattr(estimator, "feature_names_in_")):
         validate_data(estimator, X, reset=reset, skip_check_array=True)
     elif reset:

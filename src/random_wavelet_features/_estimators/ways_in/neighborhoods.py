@@ -1,26 +1,37 @@
 """What points and distances share: a graph of neighbours, where copies are one node."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_array
 
 from ..._graph.graph import Graph
 from ..._neighbors.edges import closeness, neighbor_rows
 from ..._neighbors.nearest import Nearest
+from ..._readers.frames import pandas_index
+from ..._readers.labels import is_numbered, label_array
+from ..._readers.matrices import read_matrix
 from ..._readers.weights import from_pairs
-from ..._support.types import Array
-from .protocol import Located, WayIn
+from ..._support.messages import show_all, warn
+from ..._support.types import Array, Features, Matrix
+from .protocol import Located, WayIn, refuse_graph
 
 
 @dataclass(frozen=True)
 class Neighborhoods(WayIn):
-    """Keeps the node of each sample, or None if no two samples are equal."""
+    """Keeps the node of each sample, or None if no two samples are equal.
+
+    Of a frame it keeps the index, if that holds integers other than the positions, and
+    the labels by which a later frame's columns are matched.
+    """
 
     n_neighbors: int
     sample_nodes: Array | None
+    index: Array | None = field(default=None, kw_only=True)
+    columns: Array | None = field(default=None, kw_only=True)
 
     takes_edges = False
 
@@ -34,10 +45,20 @@ class Neighborhoods(WayIn):
         matrix = from_pairs(first[edges.row], first[edges.col], edges.data, size)
         return Graph._from_matrix(matrix, None, "any")
 
-    def to_rows(self, features: Any) -> Any:
+    def find_rows(self, labels: object) -> Array:
+        if self.index is not None:
+            warn(
+                "Samples are known by their positions, 0, 1, 2, ..., and not by the "
+                f"index of the fitted frame ({show_all(self.index, 3)}). Convert ids "
+                "with frame.index.get_indexer(ids), and results with frame.index[rows];"
+                " fit on frame.reset_index(drop=True) to confirm the positions."
+            )
+        return super().find_rows(labels)
+
+    def to_rows(self, features: Features) -> Features:
         return features if self.sample_nodes is None else features[self.sample_nodes]
 
-    def to_nodes(self, rows: Any) -> Any:
+    def to_nodes(self, rows: Features) -> Features:
         return rows if self.sample_nodes is None else rows[self._first_samples]
 
     @cached_property
@@ -51,15 +72,36 @@ class Neighborhoods(WayIn):
         Without the anchor its features would jump as it arrives there.
         """
         edges = neighbor_rows(nearest, self.n_neighbors, radii)
-        parts = (
-            closeness(nearest),
-            nearest.indices[:, 0],
-            np.arange(edges.shape[0] + 1),
-        )
-        return Located(nodes, edges, sparse.csr_array(parts, edges.shape))
+        starts = np.arange(edges.shape[0] + 1)
+        anchors = (closeness(nearest), nearest.indices[:, 0], starts)
+        return Located(nodes, edges, sparse.csr_array(anchors, edges.shape))
 
 
 def merge_copies(first_copies: Array) -> tuple[Array | slice, Array | None]:
     """Return the distinct samples and each sample's node, from its first copy."""
     distinct, nodes = np.unique(first_copies, return_inverse=True)
     return (slice(None), None) if len(distinct) == len(nodes) else (distinct, nodes)
+
+
+def read_samples(
+    estimator: BaseEstimator, X: object, holds: str, *, allow_nan: bool = False
+) -> Matrix:
+    """Return points or distances as floats, dense or CSR."""
+    refuse_graph(estimator, X, holds)
+    remedy = f"X holds {holds}: move any column of ids to the index."
+    return check_array(
+        read_matrix(X, remedy, masked=np.nan if allow_nan else None),
+        accept_sparse="csr",
+        dtype=[np.float64, np.float32],
+        ensure_all_finite="allow-nan" if allow_nan else True,
+        estimator=estimator,
+        input_name="X",
+    )
+
+
+def integer_index(X: object) -> Array | None:
+    """Return a frame's index if its labels could be mistaken for positions."""
+    index = pandas_index(X)
+    if index is None or index.dtype.kind not in "iu":
+        return None
+    return None if is_numbered(labels := label_array(index)) else labels

@@ -2,45 +2,52 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import validate_data
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 
-from ..._graph.graph import csr_parts
+from ..._graph.graph import csr_parts, from_csr_parts
 from ..._graph.rows import find_equal_rows
-from ..._graph.suspicions import empty_hub, unmeasured_points
 from ..._neighbors.edges import REVERSE_REACH, list_radii, neighbor_graph
-from ..._neighbors.metrics import Metric
+from ..._neighbors.metrics import Metric, MetricLike
 from ..._neighbors.nearest import Nearest
 from ..._neighbors.search import Search
+from ..._readers.axes import column_ids
+from ..._readers.frames import collect, is_frame
+from ..._readers.guesses.matrices import warn_of_degrees, warn_of_empty_hub
 from ..._support.messages import warn
 from ..._support.threads import thread_count
-from ..._support.types import Array
-from .neighborhoods import Neighborhoods, merge_copies
-from .protocol import CheckSize, Located, refuse_graph
+from ..._support.types import Array, Matrix
+from .neighborhoods import Neighborhoods, integer_index, merge_copies, read_samples
+from .protocol import CheckSize, Located, check_features, read_columns
 
 
 @dataclass(frozen=True)
 class Points(Neighborhoods):
     """Keeps the distinct points, dense or as CSR arrays, and how to measure them."""
 
-    points: Any
+    points: Array | dict[str, Array]
     n_dimensions: int
-    metric: Any
+    metric: MetricLike
     metric_params: dict[str, Any] | None
     radii: Array | None  # format 1 did not store them
 
     mode = "points"
 
     @classmethod
-    def read(cls, estimator: Any, X: Any, check_size: CheckSize) -> tuple[Self, None]:
+    def read(
+        cls, estimator: BaseEstimator, X: object, check_size: CheckSize
+    ) -> tuple[Self, None]:
         """Join each point to its nearest."""
         name, params = estimator.metric, deepcopy(estimator.metric_params)
         metric = Metric.resolve(name, params)
-        points = _read_points(estimator, X, name, reset=True)
+        X = collect(X)
+        points = _read_points(estimator, metric, X)
+        check_features(estimator, X, points.shape[1], reset=True)
         check_size(points.shape[0], points.dtype)
         prepared = metric.prepare(points)
         distinct, nodes = merge_copies(find_equal_rows(prepared, prepared))
@@ -48,23 +55,37 @@ class Points(Neighborhoods):
         count = min(int(estimator.n_neighbors), points.shape[0])
         search, n_threads = Search(prepared, metric), thread_count(estimator.n_jobs)
         nearest = _among_themselves(search, prepared, count, n_threads)
-        graph, radii = neighbor_graph(nearest, points.dtype), list_radii(nearest)
-        if suspicion := empty_hub(prepared, graph, count):
-            warn(suspicion)
-        if name != "cosine" and (suspicion := unmeasured_points(graph)):
-            warn(suspicion)
-        kept = csr_parts(points) if sparse.issparse(points) else points
-        return cls(
-            graph, count, nodes, kept, points.shape[1], name, params, radii
-        ), None
+        graph = neighbor_graph(nearest, points.dtype)
+        degrees = np.diff(graph.adjacency.indptr)
+        warn_of_empty_hub(prepared, degrees, count)
+        if name != "cosine" and len(degrees) > 1 and not degrees.all():
+            warn(
+                f"The metric gave only NaN or infinity for {(degrees == 0).sum():,} of "
+                f"{len(degrees):,} points, so they have no neighbours. Drop them, or "
+                "choose another metric."
+            )
+        way_in = cls(
+            graph,
+            n_neighbors=count,
+            sample_nodes=nodes,
+            points=csr_parts(points) if sparse.issparse(points) else points,
+            n_dimensions=points.shape[1],
+            metric=name,
+            metric_params=params,
+            radii=list_radii(nearest),
+            index=integer_index(X),
+            columns=column_ids(X),
+        )
+        return way_in, None
 
-    def locate(self, estimator: Any, X: Any) -> Located:
+    def locate(self, estimator: BaseEstimator, X: object) -> Located:
         """Match equal points, and join the others to their nearest."""
-        queries = _read_points(estimator, X, self.metric, reset=False)
+        read = partial(_read_points, estimator, self._metric)
+        queries = read_columns(estimator, X, read, self.columns)
         if isinstance(self.points, dict):
             queries, dtype = sparse.csr_array(queries), self.points["data"].dtype
         else:
-            queries = queries.toarray() if sparse.issparse(queries) else queries
+            queries = queries if isinstance(queries, np.ndarray) else queries.toarray()
             dtype = self.points.dtype
         if abs(queries).max() < np.finfo(dtype).max:  # as precise as the fitted points
             queries = queries.astype(dtype, copy=False)
@@ -72,15 +93,13 @@ class Points(Neighborhoods):
         nodes = find_equal_rows(queries, self._prepared)
         if (nodes >= 0).all():
             return Located(nodes)
-        count, n_threads = (
-            REVERSE_REACH * self.n_neighbors,
-            thread_count(estimator.n_jobs),
-        )
+        count = REVERSE_REACH * self.n_neighbors
+        n_threads = thread_count(estimator.n_jobs)
         nearest = self._search.nearest(queries[nodes < 0], count, n_threads)
         return self._join(nodes, nearest, self._radii)
 
     @staticmethod
-    def set_tags(tags: Any) -> None:
+    def set_tags(tags: Tags) -> None:
         tags.input_tags.sparse = True
 
     @property
@@ -88,12 +107,10 @@ class Points(Neighborhoods):
         return Metric.resolve(self.metric, self.metric_params)
 
     @cached_property
-    def _prepared(self) -> Any:
-        points = self.points
-        if isinstance(points, dict):
-            parts = tuple(points[part] for part in ("data", "indices", "indptr"))
-            points = sparse.csr_array(parts, (self.graph.n_nodes, self.n_dimensions))
-        return self._metric.prepare(points)
+    def _prepared(self) -> Matrix:
+        if isinstance(self.points, dict):
+            return self._metric.prepare(from_csr_parts(self.points, self.n_dimensions))
+        return self._metric.prepare(self.points)
 
     @cached_property
     def _search(self) -> Search:
@@ -108,18 +125,16 @@ class Points(Neighborhoods):
 
 
 def _among_themselves(
-    search: Search, points: Any, count: int, n_threads: int
+    search: Search, points: Matrix, count: int, n_threads: int
 ) -> Nearest:
     return search.nearest(points, count + 1, n_threads).without_self()
 
 
-def _read_points(estimator: Any, X: Any, metric: Any, *, reset: bool) -> Any:
-    refuse_graph(estimator, X, "points")
-    return validate_data(
-        estimator,
-        X,
-        reset=reset,
-        accept_sparse="csr",
-        dtype=[np.float64, np.float32],
-        ensure_all_finite="allow-nan" if metric == "nan_euclidean" else True,
-    )
+def _read_points(estimator: BaseEstimator, metric: Metric, X: object) -> Matrix:
+    allow_nan = metric.name == "nan_euclidean"
+    points = read_samples(estimator, X, "points", allow_nan=allow_nan)
+    if is_frame(X) and not (isinstance(points, np.ndarray) or metric.takes_sparse):
+        points = points.toarray()  # a frame is sparse as soon as one column is
+    if metric.name == "haversine" and isinstance(points, np.ndarray):
+        warn_of_degrees(points)
+    return points

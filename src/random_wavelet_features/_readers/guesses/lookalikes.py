@@ -1,14 +1,12 @@
-"""Checks of a graph's labels: none missing, and none a misspelling of another."""
+"""Signs that one label is a misspelling of another."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
-from typing import Any
 
 from ..._support.messages import show, warn
 from ..._support.types import Array
-from ..labels import find_missing
 
 # Case is part of the ids if this share of them is cased like no word ("aB3x"). Random
 # base-62 ids reach twice that from three characters up; names stay far below it.
@@ -18,20 +16,7 @@ _SCRAMBLED_SHARE = 0.2
 _SHORT_CLASHES = 10
 _CAMEL_CASE = re.compile(r"[A-Z]?[a-z]*([A-Z][a-z]{2,})+\W*")
 
-_Clash = tuple[Any, Any]
-
-
-def check_labels(labels: Array) -> None:
-    """Refuse a missing label among named nodes, and warn of lookalikes."""
-    if labels.dtype != object:
-        return
-    for label in labels[find_missing(labels)]:
-        if not isinstance(label, str):  # blank text may be a token of a vocabulary
-            raise ValueError(
-                f"A node has the missing label {show(label)}. Drop the edges that "
-                "have a missing endpoint, or give the node a label."
-            )
-    warn_of_lookalikes(labels)
+_Clash = tuple[Hashable, Hashable]
 
 
 def warn_of_lookalikes(labels: Array, mixed_columns: bool = False) -> None:
@@ -69,21 +54,21 @@ def _misspelling(texts: list[str]) -> _Clash | None:
     if joined.islower() or joined.isupper():
         return None
     clashes = _clashes(texts, list(map(str.casefold, tidy)))
-    clashes = [clash for clash in clashes if len(clash[0]) > 1]
+    clashes = [clash for clash in clashes if len(str(clash[0])) > 1]
     return clashes[0] if clashes and not _case_is_a_scheme(texts, clashes) else None
 
 
-def _clashes(labels: list[Any], keys: list[str]) -> list[_Clash]:
+def _clashes(labels: Sequence[Hashable], keys: list[str]) -> list[_Clash]:
     """Pair each label with an earlier one that has the same key."""
     if len(set(keys)) == len(keys):
         return []
-    seen: dict[str, Any] = {}
+    seen: dict[str, Hashable] = {}
     firsts = map(seen.setdefault, keys, labels)
     return [(a, b) for a, b in zip(firsts, labels, strict=True) if a is not b]
 
 
 def _case_is_a_scheme(texts: list[str], clashes: Iterable[_Clash]) -> bool:
-    letters = {"".join(filter(str.isalpha, text)).casefold() for text, _ in clashes}
+    letters = {"".join(filter(str.isalpha, str(a))).casefold() for a, _ in clashes}
     if sum(len(group) <= 2 for group in letters) > _SHORT_CLASHES:
         return True
     scrambled = sum(not all(map(_is_word, text.split())) for text in texts)
@@ -96,7 +81,7 @@ def _is_word(word: str) -> bool:
 
 
 def _type_clash(
-    labels: list[Any], texts: list[str], mixed_columns: bool
+    labels: Sequence[Hashable], texts: list[str], mixed_columns: bool
 ) -> _Clash | None:
     """Find an id that is also there as text, unless types are mixed on purpose."""
     keys = [
