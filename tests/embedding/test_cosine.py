@@ -53,7 +53,7 @@ def test_a_diagonal_from_random_signs_is_good_enough(family):
     adjacency, truth = solved(family, 1200)
     estimator = fit(adjacency, 64)
     exact = check(estimator, adjacency, truth)
-    assert estimator.estimate_error() == pytest.approx(exact.error(estimator), rel=0.15)
+    assert estimator.estimate_error() == pytest.approx(exact.error(estimator), rel=0.1)
 
 
 @pytest.mark.parametrize("n_nodes", [150, 400])

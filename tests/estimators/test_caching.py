@@ -5,6 +5,7 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -12,8 +13,8 @@ from sklearn.preprocessing import normalize
 
 import families
 from random_wavelet_features import Graph, RandomWaveletFeatures
-from routing import favor, watch
-from truth import LowTruth, heat, solved
+from routing import favor
+from truth import LowTruth, solved
 
 
 @pytest.fixture
@@ -58,10 +59,15 @@ def test_whatever_changes_the_result_misses_the_cache(tmp_path, n_embeddings):
         (graph, {"n_oversamples": 20}),
         (graph, {"normalize": "cosine"}),
         (graph, {"normalize": "cosine", "tol": 0.05}),
-        *[(graph, {"kernel": lambda x, s=s: np.exp(-s * x)}) for s in (200, 400)],
+        (graph, {"n_components": "auto", "sigma": 7}),
+        (graph, {"n_components": "auto", "sigma": 8}),
+        *[
+            (graph, {"kernel": lambda x, s=s: np.exp(-s * x), "normalize": "cosine"})
+            for s in (200, 400)
+        ],
     ]
     for X, options in cases * 2:
-        estimator = RandomWaveletFeatures(8, **{"random_state": 0, **options})
+        estimator = RandomWaveletFeatures(8, random_state=0).set_params(**options)
         expected, error = estimator.fit_transform(X), estimator.estimate_error()
         assert_array_equal(
             estimator.set_params(memory=tmp_path).fit_transform(X), expected
@@ -120,22 +126,28 @@ def test_a_basis_serves_the_kernels_that_it_is_accurate_for(
     assert_array_equal(fit()[0].embedding_, first.embedding_)
 
 
-@pytest.mark.parametrize("n_nodes", [150, 1030])
-def test_an_automatic_rank_may_shrink_on_a_kept_basis_but_not_grow(tmp_path, n_nodes):
-    graph, truth = solved("mesh", n_nodes)
-    for rank, is_new in [(20, True), (12, False), (30, True)]:
-        sigma = np.sqrt(-np.log(0.01) / truth.values[rank - 1 : rank + 1].mean())
-        estimator = RandomWaveletFeatures("auto", sigma=sigma, memory=tmp_path)
-        with watch() as taken:
-            estimator.set_params(random_state=0).fit(graph)
-        assert (estimator.n_components_, bool(taken)) == (rank, is_new)
-        truth.assert_near_optimal(heat(sigma), estimator.embedding_)
+@pytest.mark.parametrize("rank", [6, "auto"])
+def test_a_cached_fit_does_not_depend_on_what_came_before(tmp_path, rank):
+    ring = families.even_cycle(20)
+    torus = sparse.kronsum(ring, ring)  # any basis of a repeated eigenvalue would do
+
+    def fit(folder, sigma):
+        options = {"sigma": sigma, "memory": tmp_path / folder, "random_state": 0}
+        return RandomWaveletFeatures(rank, **options).fit_transform(torus)
+
+    for earlier in (6, 14):
+        fit("used", earlier)
+    assert_array_equal(fit("used", 9), fit("new", 9))
 
 
-def test_a_memory_mapped_cache_is_never_written_to(tmp_path):
+@pytest.mark.parametrize("normalize", [None, "mean", "unit", "cosine"])
+@pytest.mark.parametrize("method", [{}, {"method": "paper", "sigma": 6}])
+def test_a_memory_mapped_cache_is_never_written_to(tmp_path, normalize, method):
     memory = joblib.Memory(tmp_path, mmap_mode="r+", verbose=0)
-    estimator = RandomWaveletFeatures(8, normalize="unit", memory=memory)
+    options = {} if normalize == "cosine" else method
+    estimator = RandomWaveletFeatures(24, normalize=normalize, memory=memory, **options)
     graph = families.make("mesh", 300)
-    first = estimator.fit_transform(graph)
-    estimator.embedding_[:] = 0
-    assert_array_equal(estimator.fit_transform(graph), first)
+    first = estimator.fit_transform(graph).copy()
+    for _ in range(2):
+        estimator.embedding_[:] = 0
+        assert_array_equal(estimator.fit_transform(graph), first)

@@ -1,10 +1,10 @@
 """The tall block in this process's memory, worked on by threads."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from functools import partial
+from typing import Self, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from .._filtering.operator import Operator
 from .._filtering.panels import (
@@ -18,7 +18,9 @@ from .._filtering.polynomials import Polynomial
 from .._support.memory import has_room, require_memory
 from .._support.progress import Progress
 from .._support.threads import map_tasks, stop_if_cancelled
-from .._support.types import FLOAT64, Array, DType
+from .._support.types import FLOAT64, Array, DType, Sparse
+
+_Result = TypeVar("_Result")
 
 # Rows handed to BLAS at a time: enough for its peak rate, few enough for the cache.
 _BLAS_ROWS = 1024
@@ -57,7 +59,7 @@ class LocalBlock:
         n_threads: int,
         gram_dtype: DType = FLOAT64,
     ) -> None:
-        self._gram_dtype = gram_dtype
+        self.dtype, self._gram_dtype = dtype, gram_dtype
         self.operator, self._width, self._n_threads = operator, width, n_threads
         lanes = panel_width(dtype)
         self.n_panels = -(-width // lanes)
@@ -75,7 +77,7 @@ class LocalBlock:
     def draw(self, seed: int) -> Self:
         """Fill the block with Gaussian signals."""
         panels = self._panels
-        self._map(lambda i: self.operator.draw(panels[i], seed, i), range(len(panels)))
+        self.edit(lambda i, panel: self.operator.draw(panel, seed, i), Progress())
         panels[-1, :, self._width - (len(panels) - 1) * panels.shape[2] :] = 0
         return self
 
@@ -143,8 +145,9 @@ class LocalBlock:
 
     def scale_rows(self, scale: Array) -> Self:
         factors = scale[self.operator.order, None].astype(self._panels.dtype)
-        self._map(lambda panel: np.multiply(panel, factors, out=panel), self._panels)
-        return self
+        return self.edit(
+            lambda _, panel: np.multiply(panel, factors, out=panel), Progress()
+        )
 
     def gram(self) -> Array:
 
@@ -197,9 +200,6 @@ class LocalBlock:
     def release(self) -> None:
         del self._panels
 
-    def _map(self, function: Callable[[Any], Any], tasks: Any) -> list[Any]:
-        return map_tasks(function, tasks, self._n_threads)
-
     def _row_tasks(self) -> list[slice]:
         """Split the rows evenly, into tasks that outweigh their m x m partial sums."""
         n_nodes = self.operator.n_nodes
@@ -207,7 +207,7 @@ class LocalBlock:
         return slices(n_nodes, -(-n_nodes // min(2 * max(pairs, 1), _MAX_TASKS)))
 
     def _for_rows(self, function: Callable[[slice], None]) -> None:
-        self._map(lambda task: _for_chunks(function, task), self._row_tasks())
+        map_tasks(partial(_for_chunks, function), self._row_tasks(), self._n_threads)
 
     def _sum_over_rows(self, add: Callable[[slice, Array], None], count: int) -> Array:
         padded = self._panels.shape[0] * self._panels.shape[2]
@@ -217,7 +217,7 @@ class LocalBlock:
             _for_chunks(lambda span: add(span, totals), task)
             return totals
 
-        first, *others = self._map(partial_sum, self._row_tasks())
+        first, *others = map_tasks(partial_sum, self._row_tasks(), self._n_threads)
         for other in others:
             first += other
         return first[:, : self._width, : self._width]
@@ -278,17 +278,20 @@ class LocalBackend:
         return operator.filter(polynomial, signals)
 
     def map_operator(
-        self, function: Callable[[Operator, int], Any], operator: Operator, tasks: range
-    ) -> list[Any]:
+        self,
+        function: Callable[[Operator, int], _Result],
+        operator: Operator,
+        tasks: range,
+    ) -> list[_Result]:
         return map_tasks(lambda task: function(operator, task), tasks, self.n_threads)
 
-    def adopt(self, matrix: Any) -> Array:
-        dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+    def adopt(self, matrix: Array | Sparse) -> Array:
+        dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         return np.ascontiguousarray(dense)
 
     def map_rows(
-        self, function: Callable[..., Any], features: Array, *row_data: Array
-    ) -> list[Any]:
+        self, function: Callable[..., _Result], features: Array, *row_data: Array
+    ) -> list[_Result]:
         return map_tasks(
             lambda span: function(features[span], *(data[span] for data in row_data)),
             slices(len(features), 4 * _BLAS_ROWS),

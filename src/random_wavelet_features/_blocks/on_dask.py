@@ -8,14 +8,15 @@ Dask can compute again whatever a lost worker took with it.
 import math
 import pickle
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Self, TypeVar
 from weakref import WeakKeyDictionary
 
 import dask
 import dask.array as da
 import numpy as np
+from dask.delayed import Delayed
 from scipy import sparse
 
 from .._filtering.operator import Operator
@@ -41,8 +42,10 @@ from .._support.memory import (
 )
 from .._support.progress import Progress
 from .._support.threads import serial_blas
-from .._support.types import FLOAT64, Array, DType
+from .._support.types import FLOAT64, Array, DType, Features, Sparse
 from .local import LocalBackend, filtering_bytes, small_problem_bytes
+
+_Result = TypeVar("_Result")
 
 # A chunk of rows: large beside Dask's cost for a task, small beside a worker's memory.
 _CHUNK_BYTES = 32 * 2**20
@@ -62,7 +65,7 @@ _LOCAL_COPIES = 3
 _RESULT_SHARE = 0.1
 
 
-def _row_chunk(matrix: Any) -> int:
+def _row_chunk(matrix: "Features | Sparse") -> int:
     n_nodes, width = matrix.shape
     by_size = _CHUNK_BYTES // (width * matrix.dtype.itemsize)
     return max(min(by_size, -(-n_nodes // _MIN_CHUNKS)), 1)
@@ -128,22 +131,24 @@ def _scale_rows(rows: Array, factors: Array) -> None:
     rows *= factors[:, None]
 
 
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+def _call(function: Callable[..., _Result], *arguments: object) -> _Result:
     with serial_blas():
         return function(*arguments)
 
 
-def _constant(value: Any) -> Any:
+def _constant(value: object) -> Delayed:
     """Put a value in the task graph once, without hashing or searching it."""
     return dask.delayed(value, name=f"constant-{uuid.uuid4().hex}", traverse=False)
 
 
-def _chunks(array: Any) -> list[Any]:
+def _chunks(array: da.Array) -> list[Delayed]:
     # Unoptimised, so that tasks keep the keys under which the array is persisted.
     return list(array.to_delayed(optimize_graph=False).ravel())
 
 
-def _stack_rows(parts: list[Any], lengths: Any, width: int, dtype: DType) -> Any:
+def _stack_rows(
+    parts: list[Delayed], lengths: Iterable[int], width: int, dtype: DType
+) -> da.Array:
     return da.concatenate(
         [
             da.from_delayed(part, (length, width), dtype)
@@ -166,10 +171,11 @@ class DaskBlock:
     """A `Block` on Dask."""
 
     def __init__(
-        self, array: Any, operator: Operator, remote: Any, runner: Runner
+        self, array: da.Array, operator: Operator, remote: Delayed, runner: Runner
     ) -> None:
         self._array, self._remote, self._runner = array, remote, runner
         self.operator, self.n_panels = operator, len(array.chunks[1])
+        self.dtype = array.dtype
 
     def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
         filtered = self._map_panels(_filter_panel, _constant(polynomial))
@@ -201,7 +207,7 @@ class DaskBlock:
         (self._array,) = self._runner.persist(self._times(right, self._array.dtype))
         return self
 
-    def export(self, right: Array, dtype: DType) -> Any:
+    def export(self, right: Array, dtype: DType) -> da.Array:
         (features,) = self._runner.persist(self._times(right, dtype))
         self.release()
         return features
@@ -209,21 +215,23 @@ class DaskBlock:
     def release(self) -> None:
         del self._array
 
-    def _by_rows(self, array: Any) -> Any:
+    def _by_rows(self, array: da.Array) -> da.Array:
         # By tasks, each of which can be recomputed alone; a peer-to-peer shuffle would
         # start over when a worker is lost.
         return array.rechunk((_row_chunk(array), -1), method="tasks")
 
-    def _map_panels(self, function: Callable[..., Array], *arguments: Any) -> Any:
+    def _map_panels(
+        self, function: Callable[..., Array], *arguments: Delayed
+    ) -> da.Array:
         dtype = self._array.dtype
         panels = self._array.rechunk((-1, panel_width(dtype)), method="tasks")
         meta = np.empty((0, 0), dtype)
         return panels.map_blocks(function, self._remote, *arguments, meta=meta)
 
-    def _times(self, right: Array, dtype: DType) -> Any:
+    def _times(self, right: Array, dtype: DType) -> da.Array:
         return _chunks_times(self._by_rows(self._array), right, dtype)
 
-    def _inner_products(self, *others: Any) -> Array:
+    def _inner_products(self, *others: da.Array) -> Array:
         rows = self._by_rows(self._array)
         chunks = [_chunks(array) for array in (rows, *map(self._by_rows, others))]
         parts = list(map(dask.delayed(_inner_products), *chunks))
@@ -240,7 +248,7 @@ class DaskBackend:
 
     def __init__(self, n_threads: int) -> None:
         self.n_threads = n_threads
-        self._shipped: WeakKeyDictionary[Operator, Any] = WeakKeyDictionary()
+        self._shipped: WeakKeyDictionary[Operator, Delayed] = WeakKeyDictionary()
 
     @cached_property
     def _runner(self) -> Runner:
@@ -298,12 +306,15 @@ class DaskBackend:
         return self._runner.compute([dask.delayed(_filter_panel)(*arguments)])[0]
 
     def map_operator(
-        self, function: Callable[[Operator, int], Any], operator: Operator, tasks: range
-    ) -> list[Any]:
+        self,
+        function: Callable[[Operator, int], _Result],
+        operator: Operator,
+        tasks: range,
+    ) -> list[_Result]:
         shared = _constant(function), self._ship(operator)
         return self._runner.compute([dask.delayed(_call)(*shared, i) for i in tasks])
 
-    def adopt(self, matrix: Any) -> Any:
+    def adopt(self, matrix: "Features | Sparse") -> da.Array:
         if isinstance(matrix, da.Array):
             return matrix
         step = _row_chunk(matrix)
@@ -315,12 +326,12 @@ class DaskBackend:
         return _stack_rows(parts, lengths, matrix.shape[1], matrix.dtype)
 
     def map_rows(
-        self, function: Callable[..., Any], features: Any, *row_data: Array
-    ) -> list[Any]:
+        self, function: Callable[..., _Result], features: da.Array, *row_data: Array
+    ) -> list[_Result]:
         parts = self._for_rows(function, features, *row_data)
         return Runner(client_holding(features), self.n_threads).compute(parts)
 
-    def gather(self, features: Any, purpose: str) -> Array:
+    def gather(self, features: da.Array, purpose: str) -> Array:
         """Return the features as a NumPy array, if this process has room for it."""
         runner = Runner(client_holding(features), self.n_threads)
         require_memory(
@@ -330,7 +341,7 @@ class DaskBackend:
         )
         return np.concatenate(runner.compute(_chunks(features)))
 
-    def detach(self, features: Any) -> Any:
+    def detach(self, features: da.Array) -> da.Array:
         """In a Dask task, return features that can leave it, unless they are too large.
 
         A task's result is pickled in its worker's event loop, which cannot wait for the
@@ -350,7 +361,9 @@ class DaskBackend:
     def multiply(self, features: da.Array, right: Array) -> da.Array:
         return self._runner.persist(_chunks_times(features, right, features.dtype))[0]
 
-    def rescale(self, features: Any, rows: Array | None, columns: Array | None) -> Any:
+    def rescale(
+        self, features: da.Array, rows: Array | None, columns: Array | None
+    ) -> da.Array:
         if columns is not None:
             features = features.map_blocks(
                 _scaled, _constant(columns), meta=np.empty((0, 0), features.dtype)
@@ -360,15 +373,15 @@ class DaskBackend:
         return self._runner.persist(features)[0]
 
     def edit_rows(
-        self, function: Callable[..., object], features: Any, *row_data: Array
-    ) -> Any:
+        self, function: Callable[..., object], features: da.Array, *row_data: Array
+    ) -> da.Array:
         parts = self._for_rows(partial(_edited, function), features, *row_data)
         shape = features.chunks[0], features.shape[1]
         return self._runner.persist(_stack_rows(parts, *shape, features.dtype))[0]
 
     def _for_rows(
-        self, function: Callable[..., Any], features: Any, *row_data: Array
-    ) -> list[Any]:
+        self, function: Callable[..., _Result], features: da.Array, *row_data: Array
+    ) -> list[Delayed]:
         cuts = np.cumsum(features.chunks[0])[:-1]
         pieces = [map(_constant, np.split(data, cuts)) for data in row_data]
         task = _constant(function)
@@ -377,7 +390,7 @@ class DaskBackend:
             for arguments in zip(_chunks(features), *pieces, strict=True)
         ]
 
-    def _ship(self, operator: Operator) -> Any:
+    def _ship(self, operator: Operator) -> Delayed:
         """Return the operator as a task whose result each worker fetches once."""
         if self._runner.client is None:
             return _constant(operator)

@@ -1,12 +1,14 @@
-"""What Algorithm 1 asks of a tall block, and of the place where it lives."""
+"""What the solvers ask of a tall block, and of the place where it lives."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, Self
+from typing import Protocol, Self, TypeVar
 
 from .._filtering.operator import Operator
 from .._filtering.polynomials import Polynomial
 from .._support.progress import Progress
-from .._support.types import Array, DType, Features
+from .._support.types import Array, DType, Features, Sparse
+
+_Result = TypeVar("_Result")
 
 
 class Block(Protocol):
@@ -14,6 +16,7 @@ class Block(Protocol):
 
     operator: Operator
     n_panels: int
+    dtype: DType
 
     def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
         """Return ``p(L) Y``, advancing ``progress`` once for each panel."""
@@ -38,7 +41,7 @@ class Block(Protocol):
     def multiply(self, right: Array) -> Self:
         """Return ``Y @ right``, for a square ``right``."""
 
-    def export(self, right: Array, dtype: DType) -> Any:
+    def export(self, right: Array, dtype: DType) -> Features:
         """Return ``Y @ right`` as features in the caller's node order; free ``Y``."""
 
     def release(self) -> None:
@@ -69,25 +72,30 @@ class Backend(Protocol):
         """Return ``p(L)`` times one float64 panel's worth of signals, in node order."""
 
     def map_operator(
-        self, function: Callable[[Operator, int], Any], operator: Operator, tasks: range
-    ) -> list[Any]:
+        self,
+        function: Callable[[Operator, int], _Result],
+        operator: Operator,
+        tasks: range,
+    ) -> list[_Result]:
         """Return ``function(operator, task)`` for each task, wherever filters run."""
 
-    def adopt(self, matrix: Any) -> Any:
+    def adopt(self, matrix: "Features | Sparse") -> Features:
         """Return a dense or sparse matrix as features."""
 
     def map_rows(
-        self, function: Callable[..., Any], features: Any, *row_data: Array
-    ) -> list[Any]:
+        self, function: Callable[..., _Result], features: Features, *row_data: Array
+    ) -> list[_Result]:
         """Return ``function(rows, *data for those rows)`` for each chunk, in order."""
 
     def edit_rows(
-        self, function: Callable[..., object], features: Any, *row_data: Array
-    ) -> Any:
+        self, function: Callable[..., object], features: Features, *row_data: Array
+    ) -> Features:
         """Return the features once ``function`` has written to each chunk of rows."""
 
     def multiply(self, features: Features, right: Array) -> Features:
         """Return ``features @ right`` as new features of the same dtype."""
 
-    def rescale(self, features: Any, rows: Array | None, columns: Array | None) -> Any:
+    def rescale(
+        self, features: Features, rows: Array | None, columns: Array | None
+    ) -> Features:
         """Return the features with rows or columns multiplied by the given factors."""

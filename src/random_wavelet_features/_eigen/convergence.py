@@ -251,8 +251,12 @@ class Leaks:
     log_amplitudes: Array
     rounding: Array
 
+    def verdict(self, model: Model) -> Verdict:
+        """Judge the block under a model's kernel."""
+        return model.measure(self.log_gain, self.log_amplitudes, self.rounding)
+
     def excess(self, model: Model) -> float:
-        return model.measure(self.log_gain, self.log_amplitudes, self.rounding).excess
+        return self.verdict(model).excess
 
 
 def _margin(n_directions: float) -> float:

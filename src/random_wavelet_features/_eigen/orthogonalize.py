@@ -7,14 +7,13 @@ which divides its condition number by about a million.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from .._blocks.protocol import Block
-from .._support.types import Array, DType
+from .._support.types import Array, DType, Features
 
 # One more Cholesky step on such a block is as orthogonal as Householder QR.
 MAX_ORTHOGONAL_CONDITION = 1e2
@@ -37,7 +36,7 @@ class Basis:
     condition: float  # the largest such factor for block, whose Gram matrix squares it
     values: Array  # the Ritz values, ascending, if the vectors are Ritz vectors
 
-    def export(self, count: int, dtype: DType) -> Any:
+    def export(self, count: int, dtype: DType) -> Features:
         """Return the first vectors as features, and free the block."""
         return self.block.export(self.rotation[:, :count], dtype)
 

@@ -60,9 +60,9 @@ def is_drift_harmless(
 
 def rounding_error(
     laplacian: Laplacian, kernel: SpectralFunction, eigenvalues: Array, rank: int
-) -> list[str]:
+) -> tuple[str, ...]:
     """Return a complaint if h turns float64's rounding into a notable error."""
-    weights = heights(kernel, eigenvalues)
+    weights = heights(kernel, eigenvalues[: rank + 1])
     uncertain = eigenvalues[len(laplacian.null_components) : rank]
     step = float(np.finfo(FLOAT64).eps) * laplacian.upper
     above, below = (
@@ -72,9 +72,9 @@ def rounding_error(
     left_out = weights[rank] if rank < len(weights) else 0.0
     allowed = _MAX_DRIFT_OF_OPTIMUM * left_out + _NOTABLE_ROUNDING * weights[0]
     if (above - below).max(initial=0) <= allowed:
-        return []
-    return [
+        return ()
+    return (
         f"h changes by {(above - below).max() / weights[0]:.1e} within the rounding of "
         f"the eigenvalue {uncertain[np.argmax(above - below)]:.6g}; lower sigma, move "
-        "any jump in h off the spectrum, or narrow the range of the weights"
-    ]
+        "any jump in h off the spectrum, or narrow the range of the weights",
+    )

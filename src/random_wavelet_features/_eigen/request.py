@@ -1,8 +1,7 @@
 """What is asked for: a kernel and a rank, either of which may be left to ``tol``."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
@@ -26,6 +25,15 @@ _NEAR_LIMIT = 1.02
 _FLAT = 0.998
 # A rank that leaves out more than this is not an approximation of the kernel.
 WIDE_KERNEL = 0.5
+DEFAULT_TOL = 1e-2
+# A width that fills whole panels in either precision.
+_WIDTH_STEP = 16
+
+
+def block_width(rank: int, n_oversamples: int | None) -> int:
+    """Return K + r. Padding a panel is free, and one column must lie past K."""
+    extra = rank // 4 + 8 if n_oversamples is None else max(n_oversamples, 1)
+    return _WIDTH_STEP * math.ceil((rank + extra) / _WIDTH_STEP)
 
 
 def make_kernel(
@@ -50,17 +58,18 @@ def make_kernel(
     return function
 
 
-def _named(name: str, sigma: float, order: float | None) -> Any:
-    family: Any = kernels._BY_NAME[name]
+def _named(name: str, sigma: float, order: float | None) -> kernels._Kernel:
+    family = kernels._BY_NAME[name]
     has_order = order is not None and hasattr(family, "order")
-    return family(sigma, order) if has_order else family(sigma)
+    return family(sigma, **({"order": order} if has_order else {}))
 
 
 @dataclass(frozen=True)
 class Request:
     """A kernel and a rank. None stands for whichever of the two ``tol`` decides.
 
-    ``family`` and ``order`` name the kernel whose sigma is to be chosen.
+    ``family`` and ``order`` name the kernel whose sigma is to be chosen. The solver
+    chooses ``n_oversamples`` and ``degree`` too, unless they are given.
     """
 
     kernel: SpectralFunction | None
@@ -71,6 +80,9 @@ class Request:
     order: float | None = None
     upper: float = 2.0  # of the spectrum
     sigma_range: tuple[float, float] = (0.0, math.inf)
+    seed: int = 0
+    n_oversamples: int | None = None
+    degree: tuple[int, int] | None = None  # of the range filter and the kernel filter
 
     @classmethod
     def from_parameters(
@@ -93,7 +105,11 @@ class Request:
         width = 1.0 if isinstance(sigma, str) else sigma
         function = make_kernel(kernel, width, order, laplacian)
         check_kernel(function, laplacian.lower, laplacian.upper, decreasing=True)
-        return cls(function, rank, tol, dtype)
+        return cls(function, rank, tol, dtype, upper=laplacian.upper)
+
+    def width(self, rank: int) -> int:
+        """Return the number of signals with which to find so many eigenvectors."""
+        return block_width(rank, self.n_oversamples)
 
     def settle(self, eigenvalues: Array) -> tuple[SpectralFunction, int]:
         """Return the kernel and the rank, given the lowest eigenvalues, ascending."""
@@ -107,6 +123,17 @@ class Request:
         left_out = eigenvalues[min(self.rank, len(eigenvalues) - 1)]
         sigma = self._choose_sigma(float(eigenvalues[0]), float(left_out))
         return self.with_sigma(sigma), self.rank
+
+    def with_default_kernel(self) -> "Request":
+        """Return this request with the estimator's default kernel, sigma and tol."""
+        return replace(
+            self,
+            kernel=None,
+            tol=DEFAULT_TOL,
+            family=kernels.Diffusion.name,
+            order=None,
+            sigma_range=kernels.Diffusion._sigma_range(self.upper),
+        )
 
     def with_sigma(self, sigma: float) -> SpectralFunction:
         """Return the kernel of the family that has this bandwidth."""

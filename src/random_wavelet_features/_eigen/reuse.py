@@ -1,23 +1,19 @@
-"""A basis that was found for one kernel, put to use for another."""
+"""Whether eigenpairs that were found for one kernel are accurate enough for another."""
 
-from dataclasses import replace
-
-from .job import Job, Subspace
+from .._graph.laplacian import Laplacian
 from .precision import is_drift_harmless, rounding_error
+from .request import Request
+from .result import Eigenpairs
 
 
-def reuse(job: Job, subspace: Subspace) -> Subspace | None:
-    """Return the Ritz pairs under this job's request, if they pass its tests."""
-    request, values, evidence = job.request, subspace.eigenvalues, subspace.evidence
-    kernel, rank = request.settle(values)
-    if not subspace.converged or rank > subspace.rank:
-        return None
-    if evidence is not None:
-        model = evidence.model.with_kernel(kernel, rank)
-        if not evidence.excess(model) <= 1 or not is_drift_harmless(
-            request, model, subspace.drift, lenient=True
-        ):
-            return None
-    if rounding_error(job.laplacian, kernel, values[: rank + 1], rank):
-        return None
-    return replace(subspace, kernel=kernel, rank=rank)
+def is_accurate_for(pairs: Eigenpairs, request: Request, laplacian: Laplacian) -> bool:
+    """Put what was measured of the pairs to the tests of a request of the same rank."""
+    kernel, rank = request.settle(pairs.values)
+    if pairs.problems or rounding_error(laplacian, kernel, pairs.values, rank):
+        return False
+    if pairs.evidence is None:
+        return True
+    model = pairs.evidence.model.with_kernel(kernel, rank)
+    return pairs.evidence.excess(model) <= 1 and is_drift_harmless(
+        request, model, pairs.drift, lenient=True
+    )

@@ -1,77 +1,141 @@
-"""The range as the paper finds it: fixed degrees, one pass, no test."""
+"""Algorithm 1 of "Random Wavelet Features for Graph Kernel Machines", line for line.
+
+paper       here                paper       here
+K           rank                G           signals
+K + r       width               Q           basis
+lambda_K    cutoff              p_chi       range_filter
+Phi.T       features            p_h         kernel_filter
+"""
 
 import math
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import replace
+from functools import partial
 
 from .._blocks.local import LocalBlock
-from .._blocks.protocol import Block
-from .._eigen.job import Job, Subspace
+from .._blocks.protocol import Backend
 from .._eigen.orthogonalize import MAX_ORTHOGONAL_CONDITION, orthonormalize
-from .._filtering.functions import root_series
+from .._eigen.request import Request
+from .._filtering.costs import Costs
+from .._filtering.functions import heights, root_series
+from .._filtering.operator import LaplacianOperator
 from .._filtering.polynomials import jackson_low_pass
-from .._spectrum.survey import Survey, survey_at_degree
+from .._spectrum.factored import factor_if_stiff
+from .._spectrum.survey import Question, Survey, count_eigenvalues, survey_at_degree
+from .._support.progress import Progress
+from .._support.types import Array
+from .columns import principal_axes
+from .result import Embedding
+from .shortfalls import inaccuracy, truncation_warnings
 
+# The paper's own degrees, of the range filter and of the kernel filter.
 _DEGREES = (60, 30)
+# Features that hold less than this share of the expected trace get a warning.
+_POOR_TRACE_SHARE = 0.25
 
 
-@dataclass(frozen=True)
-class Paper:
-    """The published method. It keeps all K + r columns."""
+def paper(
+    operator: LaplacianOperator, request: Request, backend: Backend, progress: Progress
+) -> Embedding:
+    """Run Algorithm 1; the numbers are those of its lines. It has no test."""
+    n_nodes, dtype, seed = operator.n_nodes, request.dtype, request.seed
+    degree, kernel_degree = request.degree or _DEGREES
 
-    job: Job
-    survey: Survey
-    rank: int
-    width: int
-    cutoff: float
+    # Part 1: range finding.
+    # 1. Find lambda_K, by dichotomy on the counts of about 2 ln N Gaussian probes.
+    with progress.stage("estimating lambda_K"):
+        n_probes = max(math.ceil(2 * math.log(n_nodes)), 1)
+        counts = survey_at_degree(operator, degree, seed, backend.n_threads, n_probes)
+        survey = _sharpen(counts, operator, request, backend)
+        rank = min(request.expected_rank(survey), n_nodes)
+        cutoff = counts.density.eigenvalue(rank)
 
-    @classmethod
-    def plan(cls, job: Job, sharp: Survey | None) -> Self:
-        """Run the dichotomy, on about 2 ln N Gaussian probes."""
-        settings, dtype, n_nodes = job.settings, job.request.dtype, job.operator.n_nodes
-        degree, n_probes = (settings.degree or _DEGREES)[0], 2 * math.log(n_nodes)
-        probes = settings.seed, job.backend.n_threads, max(math.ceil(n_probes), 1)
-        counts = survey_at_degree(job.operator, degree, *probes)
-        survey = sharp or counts
-        rank = min(job.request.expected_rank(survey), n_nodes)
-        width = min(settings.width(rank), n_nodes)
-        job.backend.require_memory(n_nodes, width, dtype, width, dtype)
-        return cls(job, survey, rank, width, counts.density.eigenvalue(rank))
+    # 2. Approximate the indicator of [0, lambda_K] by a polynomial p_chi.
+    range_filter = jackson_low_pass(cutoff, operator.lower, operator.upper, degree)
 
-    def draw(self) -> Block:
-        """Return Gaussian signals, or the identity once K + r reaches N."""
-        job, operator, dtype = self.job, self.job.operator, self.job.request.dtype
-        if self.width < operator.n_nodes:
-            return job.backend.draw(operator, self.width, dtype, job.settings.seed)
-        return LocalBlock.identity(operator, dtype, job.backend.n_threads)
+    width = min(paper_width(rank, request.n_oversamples), n_nodes)
+    backend.require_memory(n_nodes, width, dtype, width, dtype)
+    if width < n_nodes:
+        # 3. Draw the Gaussian signals G.
+        with progress.stage("drawing signals"):
+            signals = backend.draw(operator, width, dtype, seed)
+        # 4. Q = ortho(p_chi(L) G).
+        with progress.stage("filtering signals", signals.n_panels):
+            signals = signals.filter(range_filter.polynomial(), progress)
+    else:  # the range is the whole space
+        signals, degree = LocalBlock.identity(operator, dtype, backend.n_threads), 0
+    with progress.stage("orthogonalising"):
+        basis = orthonormalize(signals, MAX_ORTHOGONAL_CONDITION, ritz=False)
 
-    def find(self, signals: Block) -> Subspace:
-        """Filter with the Jackson-Chebyshev low-pass, and orthogonalise."""
-        operator, request, progress = (
-            self.job.operator,
-            self.job.request,
-            self.job.progress,
-        )
-        degree, kernel_degree = self.job.settings.degree or _DEGREES
-        if self.width < operator.n_nodes:
-            step = jackson_low_pass(self.cutoff, operator.lower, operator.upper, degree)
-            with progress.stage("filtering signals", signals.n_panels):
-                signals = signals.filter(step.polynomial(), progress)
-        else:
-            degree = 0
-        with progress.stage("orthogonalising"):
-            basis = orthonormalize(signals, MAX_ORTHOGONAL_CONDITION, ritz=False)
+    # Part 2: embedding.
+    # 5. Approximate the square root of h by a polynomial p_h.
+    lowest = survey.operator.eigenvalues(survey.lowest(min(rank + 1, n_nodes)))
+    kernel = request.settle(lowest)[0]
+    kernel_filter = root_series(kernel, operator, kernel_degree)
 
-        lowest = self.survey.lowest(min(self.rank + 1, operator.n_nodes))
-        eigenvalues = self.survey.operator.eigenvalues(lowest)
-        kernel = request.settle(eigenvalues)[0]
-        series, problems = root_series(kernel, operator, kernel_degree), []
-        if 2 * series.error > request.tol:
-            problems.append(
-                f"a polynomial of degree {kernel_degree} misses the square root of h "
-                f"by {series.error:.2g}; lower sigma, raise the second degree, or use "
-                'method="adaptive"'
-            )
-        found = basis, eigenvalues, kernel, self.rank, self.survey.spectrum(), problems
-        degrees = degree, kernel_degree
-        return Subspace(*found, None, request.dtype, degrees, series.polynomial())
+    # 6. Phi.T = p_h(L) Q. Turning it to its principal axes changes no dot product.
+    with progress.stage("applying the kernel"):
+        block = basis.block.multiply(basis.rotation)
+        block = block.filter(kernel_filter.polynomial(), progress)
+    with progress.stage("scaling features"):
+        features, weights, frequencies = principal_axes(block, width, dtype, backend)
+
+    embedding = Embedding.of(
+        features,
+        kernel,
+        weights,
+        frequencies,
+        laplacian=operator.laplacian,
+        spectrum=survey.spectrum(),
+        rank=rank,
+        degree=(degree, kernel_degree),
+        seed=seed,
+        precision=dtype,
+    )
+    problems = _poor_series(kernel_filter.error, kernel_degree, request.tol)
+    if degree:
+        problems += _poor_trace(weights, heights(kernel, lowest[:rank]), degree)
+    warnings = truncation_warnings(embedding, operator.laplacian, request, rank)
+    return replace(embedding, warnings=warnings + inaccuracy(problems))
+
+
+def paper_width(rank: int, n_oversamples: int | None) -> int:
+    """Return K + r, by default with the paper's r."""
+    default = max(math.ceil(rank / 10), 15)
+    return rank + (default if n_oversamples is None else n_oversamples)
+
+
+def _sharpen(
+    counts: Survey, operator: LaplacianOperator, request: Request, backend: Backend
+) -> Survey:
+    """Return counts by which to choose sigma or the rank, which the paper is given."""
+    if request.kernel is not None and request.rank is not None:
+        return counts
+    question = Question(
+        lambda survey: request.width(request.expected_rank(survey)),
+        request.seed,
+        backend.n_threads,
+        request.is_flat,
+    )
+    costs = Costs(operator, backend.has_room)
+    shortcut = partial(factor_if_stiff, costs=costs, question=question)
+    return count_eigenvalues(operator, question, shortcut)
+
+
+def _poor_series(error: float, degree: int, tol: float) -> tuple[str, ...]:
+    if 2 * error <= tol:
+        return ()
+    return (
+        f"a polynomial of degree {degree} misses the square root of h by {error:.2g}; "
+        'lower sigma, raise the second degree, or use method="adaptive"',
+    )
+
+
+def _poor_trace(weights: Array, best: Array, degree: int) -> tuple[str, ...]:
+    """Return the one failure of the range that shows without a convergence test."""
+    if weights.sum() >= _POOR_TRACE_SHARE * best.sum():
+        return ()
+    return (
+        f"the features hold only {weights.sum() / best.sum():.0%} of the weight of the "
+        f"best ones, as a filter of degree {degree} cannot isolate so few "
+        'eigenvectors; raise it, or use method="adaptive"',
+    )

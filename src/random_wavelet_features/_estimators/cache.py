@@ -1,74 +1,118 @@
 """``memory=``: results kept on disk, under all that they depend on.
 
-The leading eigenvectors of L do not depend on the kernel, so where a fit finds those,
-they are what is kept. Only their accuracy does: a graph has a row of bases, and a fit
-takes the first that is accurate enough for it, or adds its own.
+What a cached fit returns depends on its parameters alone, never on what was fitted
+before. The leading eigenvectors of L do not depend on the kernel; only their accuracy
+does. So a fit of a given rank takes those that the default kernel would find, if they
+are accurate enough for its own, and otherwise finds and keeps its own.
 """
 
 import os
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
 
 import joblib
+import numpy as np
 from sklearn.utils.validation import check_memory
 
-from .._eigen.job import Job, Subspace
-from .._eigen.reuse import reuse
-from .._embedding.algorithm import random_wavelet_features
-from .._embedding.exact import Eigenvectors
+from .._blocks.protocol import Backend
+from .._eigen.request import Request
+from .._eigen.result import Eigenpairs, Vectors
+from .._eigen.reuse import is_accurate_for
+from .._eigen.solver import eigenpairs
 from .._embedding.result import Embedding
-from .._embedding.routes import find_range, locate_cutoff
 from .._filtering.functions import sample
+from .._filtering.operator import LaplacianOperator
 from .._graph.graph import Graph
+from .._graph.laplacian import Laplacian
+from .._support.progress import Progress
 from .._support.version import __version__
 
-
-def embed(job: Job, graph: Graph, memory: Any, is_seeded: bool) -> Embedding:
-    """Return the job's embedding, with what ``memory`` holds of it."""
-    if memory is None:
-        return random_wavelet_features(job)
-    is_path = isinstance(memory, os.PathLike)
-    memory = check_memory(os.fsdecode(memory) if is_path else memory)
-    laplacian, request, kernel = job.laplacian, job.request, job.request.kernel
-    settings = job.settings if is_seeded else replace(job.settings, seed=0)
-    key = [__version__, graph._digest, laplacian.normalized, laplacian.regularization]
-    key += [is_seeded, request.rank, request.dtype]
-    wanted: list[Any] = [replace(request, kernel=None)]
-    if kernel is not None:  # by value: its name or pickle may hide a change
-        wanted += [sample(kernel, laplacian.lower, laplacian.upper)[1]]
-
-    if settings.method == "paper" or settings.degree or settings.normalize == "cosine":
-        digest = joblib.hash([key, settings, wanted])
-        result = memory.cache(_embed, ignore=["job"])(digest, job)
-        return result if kernel is None else replace(result, kernel=kernel)
-    digests = joblib.hash([key, replace(settings, normalize=None)]), joblib.hash(wanted)
-    recall = partial(_recall, memory.cache(_find, ignore=["wanted", "job"]), *digests)
-    return random_wavelet_features(replace(job, recall=recall))
+_Result = TypeVar("_Result")
+Method = Callable[[LaplacianOperator, Request, Backend, Progress], Embedding]
 
 
-def _embed(digest: str, job: Job) -> Embedding:
-    """Embed, without a given kernel, which may not pickle. ``digest`` is the key."""
-    result = random_wavelet_features(job)
-    return result if job.request.kernel is None else replace(result, kernel=abs)
+@dataclass(frozen=True)
+class Cache:
+    """The results for one graph. Fits without a seed share the first one's draw."""
+
+    memory: joblib.Memory
+    graph: Graph
+    is_seeded: bool
+
+    @classmethod
+    def at(cls, location: object, graph: Graph, is_seeded: bool) -> Self:
+        """Open the cache that a ``memory`` parameter names."""
+        if isinstance(location, os.PathLike):
+            location = os.fsdecode(location)
+        return cls(check_memory(location), graph, is_seeded)
+
+    def eigenpairs(
+        self,
+        operator: LaplacianOperator,
+        request: Request,
+        backend: Backend,
+        progress: Progress,
+    ) -> Eigenpairs:
+        """Do as `solver.eigenpairs`."""
+        laplacian = operator.laplacian
+
+        def kept_for(wanted: Request) -> Eigenpairs:
+            def solve() -> Eigenpairs:
+                pairs = eigenpairs(operator, wanted, backend, progress)
+                rank = wanted.settle(pairs.values)[1]
+                vectors = pairs.vectors.export(rank, min(pairs.precision, wanted.dtype))
+                return replace(pairs, vectors=Vectors(vectors))
+
+            return self._keep("eigenpairs", laplacian, wanted, solve)
+
+        if request.rank is not None:
+            default = request.with_default_kernel()
+            pairs = kept_for(default)
+            if request == default or is_accurate_for(pairs, request, laplacian):
+                return pairs
+        return kept_for(request)
+
+    def embedding(
+        self,
+        method: Method,
+        operator: LaplacianOperator,
+        request: Request,
+        backend: Backend,
+        progress: Progress,
+    ) -> Embedding:
+        """Do as ``method``."""
+        given: dict[str, Any] = {}
+        if request.kernel is not None:  # it need not pickle
+            given["kernel"] = request.kernel
+
+        def embed() -> dict[str, Any]:
+            fields = vars(method(operator, request, backend, progress))
+            return {name: fields[name] for name in fields.keys() - given.keys()}
+
+        fields = self._keep(method.__name__, operator.laplacian, request, embed)
+        # A memory-mapped file must not see what the user does to the result.
+        return Embedding(**{name: _in_memory(fields[name]) for name in fields}, **given)
+
+    def _keep(
+        self,
+        name: str,
+        laplacian: Laplacian,
+        request: Request,
+        compute: Callable[[], _Result],
+    ) -> _Result:
+        key: list[object] = [name, __version__, self.graph._digest]
+        key += [laplacian.normalized, laplacian.regularization, self.is_seeded]
+        key += [replace(request, kernel=None, seed=request.seed * self.is_seeded)]
+        if request.kernel is not None:  # by value: its name or pickle may hide a change
+            key += [sample(request.kernel, laplacian.lower, laplacian.upper)[1]]
+        return self.memory.cache(_kept, ignore=["compute"])(joblib.hash(key), compute)
 
 
-def _recall(find: Any, digest: str, wanted: str, job: Job) -> Subspace:
-    """Return the first basis that was made for this request, or will do for it."""
-    place, found = 0, None
-    while found is None:
-        made_for, subspace = find(digest, place, wanted, replace(job, recall=None))
-        if made_for == wanted:
-            return replace(subspace, kernel=job.request.settle(subspace.eigenvalues)[0])
-        place, found = place + 1, reuse(job, subspace)
-    return found
+def _kept(key: str, compute: Callable[[], _Result]) -> _Result:
+    """Compute what joblib will keep under ``key``."""
+    return compute()
 
 
-def _find(digest: str, place: int, wanted: str, job: Job) -> tuple[str, Subspace]:
-    """Find a basis, and return it in a form that pickles."""
-    with job.progress.stage("estimating lambda_K"):
-        finder = locate_cutoff(job)
-    subspace = find_range(job, finder, finder.draw())
-    dtype = min(subspace.precision, job.request.dtype)
-    basis = Eigenvectors(subspace.basis.export(subspace.rank, dtype))
-    return wanted, replace(subspace, basis=basis, kernel=abs)
+def _in_memory(value: object) -> Any:
+    return np.array(value) if isinstance(value, np.memmap) else value

@@ -1,16 +1,20 @@
 """From the parameters of `RandomWaveletFeatures` and a graph to an embedding."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._blocks.protocol import Backend
-from .._eigen.job import Job, Settings
-from .._eigen.request import Request
+from .._eigen.request import Request, block_width
+from .._embedding.cosine.embed import cosine
 from .._embedding.faint import place_faint_nodes
+from .._embedding.normalization import row_scale
+from .._embedding.paper import paper, paper_width
 from .._embedding.result import Embedding
-from .._embedding.routes import check_memory
+from .._embedding.spectral import spectral
+from .._filtering.operator import LaplacianOperator
 from .._filtering.polynomials import check_degree
 from .._graph.graph import Graph
 from .._graph.laplacian import Laplacian
@@ -19,10 +23,19 @@ from .._support import parameters
 from .._support.messages import warn
 from .._support.progress import Progress
 from .._support.threads import serial_blas
-from .cache import embed
+from .._support.types import FLOAT32
+from .cache import Cache, Method
 
 if TYPE_CHECKING:
     from .features import RandomWaveletFeatures
+
+
+class Settings(NamedTuple):
+    """The parameters that steer a fit but do not define its kernel."""
+
+    n_oversamples: int | None
+    degree: tuple[int, int] | None
+    seed: int
 
 
 def read_settings(estimator: "RandomWaveletFeatures") -> Settings:
@@ -63,7 +76,7 @@ def read_settings(estimator: "RandomWaveletFeatures") -> Settings:
         else int(estimator.n_oversamples)
     )
     seed = parameters.draw_seed(estimator.random_state)
-    return Settings(estimator.method, extra, degree, estimator.normalize, seed)
+    return Settings(extra, degree, seed)
 
 
 def check_size(
@@ -77,7 +90,14 @@ def check_size(
     asked = estimator.n_components
     rank = 1 if isinstance(asked, str) else int(asked)
     dtype = np.dtype(dtype if estimator.dtype is None else estimator.dtype)
-    check_memory(n_nodes, rank, dtype, settings, backend)
+    if estimator.method == "paper":  # it keeps every column
+        width = rank = paper_width(rank, settings.n_oversamples)
+        work = dtype
+    else:  # in the least precision that may prove enough
+        width, work = block_width(rank, settings.n_oversamples), FLOAT32
+    backend.require_memory(
+        n_nodes, min(width, n_nodes), work, min(rank, n_nodes), dtype
+    )
 
 
 def embed_graph(
@@ -100,13 +120,52 @@ def embed_graph(
         tol=estimator.tol,
         dtype=np.dtype(adjacency.dtype if estimator.dtype is None else estimator.dtype),
     )
+    request = replace(request, **settings._asdict())
+    is_seeded = estimator.random_state is not None
+    cache = None if memory is None else Cache.at(memory, graph, is_seeded)
     if negligible := negligible_weights(graph, request.rank):
         warn(negligible)
     with serial_blas(), Progress(estimator.verbose) as progress:
-        job = Job(laplacian, request, settings, backend, progress)
-        result = embed(job, graph, memory, estimator.random_state is not None)
-        result = place_faint_nodes(result, laplacian, backend)
+        operator = LaplacianOperator(laplacian)
+        result = _run_method(estimator, cache, operator, request, backend, progress)
+        if estimator.normalize in ("mean", "unit"):
+            result = _scale_rows(result, estimator.normalize, laplacian, backend)
+            result = place_faint_nodes(result, laplacian, backend)
     for message, category in result.warnings:
         if not negligible:  # else their advice cannot help
             warn(message, category)
     return result
+
+
+def _run_method(
+    estimator: "RandomWaveletFeatures",
+    cache: Cache | None,
+    operator: LaplacianOperator,
+    request: Request,
+    backend: Backend,
+    progress: Progress,
+) -> Embedding:
+    """Choose among the three methods. Nothing below asks again which it was."""
+    method: Method = spectral
+    if estimator.method == "paper":
+        method = paper
+    elif estimator.normalize == "cosine":
+        method = cosine
+    if cache is None:
+        return method(operator, request, backend, progress)
+    if method is spectral and not request.degree:
+        return spectral(operator, request, backend, progress, cache.eigenpairs)
+    return cache.embedding(method, operator, request, backend, progress)
+
+
+def _scale_rows(
+    embedding: Embedding, normalize: str, laplacian: Laplacian, backend: Backend
+) -> Embedding:
+    features = embedding.features
+    scale, noise = row_scale(
+        features, embedding.weights, normalize, laplacian, embedding.precision, backend
+    )
+    features = backend.rescale(features, scale, None)
+    return replace(
+        embedding, features=features, normalize=normalize, row_scale=scale, noise=noise
+    )

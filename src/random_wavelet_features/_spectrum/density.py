@@ -1,6 +1,6 @@
-"""Eigenvalue counts from the Chebyshev moments of a few random probes.
+"""The kernel polynomial method: eigenvalue counts from the moments of a few probes.
 
-The mean of ``g.T @ p(L) @ g`` over probes ``g`` estimates the trace of ``p(L)``. With
+The mean of ``g.T @ p(L) @ g`` is Hutchinson's estimate of the trace of ``p(L)``. With
 ``p`` the Jackson-Chebyshev low-pass at ``x``, that is the number of eigenvalues up to
 ``x``. One pass stores the moments ``g.T @ T_j(L) @ g``; a sine transform then gives the
 count at every ``x`` at once, and the paper's dichotomy is a search in that table.

@@ -8,9 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._filtering.costs import Costs
 from .._filtering.elimination import Elimination
-from .._filtering.resolvent import SMALLEST_SHIFT, ResolventOperator, Shift
-from .._support.types import FLOAT32, FLOAT64
+from .._filtering.operator import Operator
+from .._filtering.polynomials import MAX_DEGREE
+from .._filtering.resolvent import (
+    SMALLEST_SHIFT,
+    FactorisationError,
+    ResolventOperator,
+    Shift,
+)
+from .._support.types import FLOAT32, FLOAT64, DType
 from .density import Moments, SpectralDensity
 from .survey import N_PROBES, RESOLVED, Question, Survey
 
@@ -32,30 +40,37 @@ class FactoredSurvey(Survey):
     far: SpectralDensity
 
     def recount(self, degree: int, seed: int, n_threads: int) -> Survey:
-        draws = N_PROBES // 2, seed, n_threads
-        moments = Moments(
-            self.operator, self.upper, FLOAT64, *draws, probes="signs", smooth=True
-        )
+        moments = _moments(self.operator, FLOAT64, N_PROBES // 2, seed, n_threads)
         moments.extend(degree)
         return replace(self, density=_join(moments, self.far))
 
 
+def factor_if_stiff(survey: Survey, costs: Costs, question: Question) -> Survey | None:
+    """Count by solves, but only once polynomials have proved to be very slow."""
+    if survey.is_final or not survey.is_stiff:
+        return None
+    order = costs.factor_within(costs.products(MAX_DEGREE), 0)
+    return count_by_solves(survey, costs, order, question) if order else None
+
+
 def count_by_solves(
-    rough: Survey, elimination: Elimination, question: Question
-) -> Survey:
-    """Place a cut that is too low for the ``rough`` survey by polynomials."""
+    rough: Survey, costs: Costs, elimination: Elimination, question: Question
+) -> Survey | None:
+    """Place a cut that is too low for the ``rough`` survey; None if factoring fails."""
+    rough.operator.release()
     laplacian, guess = rough.operator.laplacian, rough.extrapolate()
     cut = guess.spectrum().eigenvalue(question.count(guess))
     far = _resolved_part(rough)
     for _ in range(_MAX_SHIFTS):
         shift = Shift.near(laplacian, _SHIFT_SHARE * (cut - laplacian.lower))
         operator = ResolventOperator(shift, elimination)
-        operator.factor()
+        try:
+            operator.factor()
+        except FactorisationError:
+            costs.rule_out_factoring()
+            return None
         dtype = FLOAT32 if operator.is_compiled else FLOAT64
-        draws = N_PROBES, question.seed, question.n_threads
-        moments = Moments(
-            operator, operator.upper, dtype, *draws, probes="signs", smooth=True
-        )
+        moments = _moments(operator, dtype, N_PROBES, question.seed, question.n_threads)
         for degree in _DEGREES:
             moments.extend(degree)
             density = _join(moments, far)
@@ -71,6 +86,21 @@ def count_by_solves(
         ):
             break
     return survey
+
+
+def _moments(
+    operator: Operator, dtype: DType, n_probes: int, seed: int, n_threads: int
+) -> Moments:
+    return Moments(
+        operator,
+        operator.upper,
+        dtype,
+        n_probes,
+        seed,
+        n_threads,
+        probes="signs",
+        smooth=True,
+    )
 
 
 def _resolved_part(rough: Survey) -> SpectralDensity:

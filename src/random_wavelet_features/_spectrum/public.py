@@ -1,28 +1,25 @@
 """The estimate of a spectrum, for its own sake."""
 
-from contextlib import suppress
-from typing import Any
+from functools import partial
 
 from scipy import linalg
 
 from .._filtering.costs import Costs
 from .._filtering.operator import LaplacianOperator
-from .._filtering.polynomials import MAX_DEGREE, check_degree
-from .._filtering.resolvent import FactorisationError
+from .._filtering.polynomials import check_degree
 from .._graph.graph import as_graph
 from .._graph.laplacian import Laplacian
 from .._support import parameters, storage
 from .._support.threads import serial_blas, thread_count
 from .._support.types import RandomState
 from .density import SpectralDensity
-from .factored import count_by_solves
+from .factored import factor_if_stiff
 from .survey import (
-    STIFF_DEGREE,
     TINY,
     Question,
-    snap_eigenvalues,
+    count_eigenvalues,
+    snap,
     survey_at_degree,
-    surveys,
 )
 
 # What spectral_density resolves when it is given no degree.
@@ -32,7 +29,7 @@ _DEGREE = 256
 
 @storage.public
 def spectral_density(
-    graph: Any,
+    graph: object,
     *,
     laplacian: str = "normalized",
     regularization: float = 0.0,
@@ -86,18 +83,14 @@ def spectral_density(
     with serial_blas():
         if isinstance(degree, str) and matrix.n_nodes <= TINY:
             eigenvalues = linalg.eigvalsh(matrix.matrix().toarray())
-            return SpectralDensity._exact(snap_eigenvalues(eigenvalues, matrix))
+            eigenvalues = snap(eigenvalues, matrix, matrix.lower, matrix.upper)
+            return SpectralDensity._exact(eigenvalues)
         operator = LaplacianOperator(matrix)
         if not isinstance(degree, str):
             return survey_at_degree(operator, degree, seed, n_threads).spectrum()
         question = Question(
             lambda survey: len(survey.known_lowest()) + _RANK, seed, n_threads
         )
-        costs = Costs(operator)
-        for survey in surveys(operator, question, least_degree=_DEGREE):
-            if not survey.is_final and survey.density.degree == STIFF_DEGREE:
-                elimination = costs.factor_within(costs.products(MAX_DEGREE), 0)
-                with suppress(FactorisationError):
-                    if elimination is not None:
-                        return count_by_solves(survey, elimination, question).spectrum()
+        shortcut = partial(factor_if_stiff, costs=Costs(operator), question=question)
+        survey = count_eigenvalues(operator, question, shortcut, least_degree=_DEGREE)
         return survey.spectrum()

@@ -1,6 +1,10 @@
-"""A first look at the spectrum: its upper end, and counts that resolve the cut."""
+"""A survey of the spectrum: its upper end, and counts that resolve the cut.
 
-from collections.abc import Callable, Iterator
+`count_eigenvalues` drives every survey. It raises the degree of the counts step by
+step, and at each step lets its caller end with other counts, or with these.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,8 +20,8 @@ TINY = 200
 
 # A count of k is then off by about sqrt(2 k / 32).
 N_PROBES = 32
-# The first survey is only a glance, to choose a route by; the second may be the last.
-_GLANCE_DEGREE = 32
+# The first survey only serves to choose a route by; the second may be the last.
+_FIRST_DEGREE = 32
 # The cut is resolved once its angle is about four widths of Jackson's blur.
 RESOLVED = 12.0
 # Where the density rises steeply the blur shifts the cut; counting goes on to this.
@@ -51,6 +55,11 @@ class Survey:
         lower, angle = self.operator.lower, RESOLVED / self.density.degree
         return float(lower + (self.upper - lower) * np.sin(angle / 2) ** 2)
 
+    @property
+    def is_stiff(self) -> bool:
+        """Whether counting has taken a very high degree."""
+        return self.density.degree >= STIFF_DEGREE
+
     def known_lowest(self) -> Array:
         """Return the points that are known in closed form."""
         count = len(self.operator.laplacian.null_components)
@@ -59,8 +68,7 @@ class Survey:
     def lowest(self, count: int) -> Array:
         """Estimate the ``count`` lowest points."""
         points = self.density.eigenvalue(np.arange(1, count + 1))
-        points[: len(self.known_lowest())] = self.operator.lower
-        return points
+        return snap(points, self.operator.laplacian, self.operator.lower, self.upper)
 
     def spectrum(self, lowest: Array | None = None) -> SpectralDensity:
         """Return the density of eigenvalues, given the ``lowest`` points if known."""
@@ -72,8 +80,9 @@ class Survey:
 
     def recount(self, degree: int, seed: int, n_threads: int) -> "Survey":
         """Count again at a higher degree."""
-        draws = N_PROBES // 2, seed, n_threads
-        moments = Moments(self.operator, self.upper, FLOAT64, *draws)
+        moments = Moments(
+            self.operator, self.upper, FLOAT64, N_PROBES // 2, seed, n_threads
+        )
         if not moments.extend(degree):
             return self
         return replace(self, density=moments.density())
@@ -120,24 +129,28 @@ class Question:
         return float(survey.operator.eigenvalues(np.array(point)))
 
 
-def surveys(
+def count_eigenvalues(
     operator: LaplacianOperator,
     question: Question,
+    shortcut: Callable[[Survey], Survey | None],
     *,
     trust_lanczos: bool = True,
-    least_degree: int = 2 * _GLANCE_DEGREE,
-) -> Iterator[Survey]:
-    """Yield ever sharper counts by polynomials of the Laplacian, up to a final one."""
+    least_degree: int = 2 * _FIRST_DEGREE,
+) -> Survey:
+    """Count by polynomials of the Laplacian, ever more sharply, to answer a question.
+
+    ``shortcut`` sees the counts at each degree, and may return a survey to end with.
+    """
 
     def start(upper: float, dtype: DType) -> Moments:
-        draws = N_PROBES, question.seed, question.n_threads
-        return Moments(operator, upper, dtype, *draws, probes=question.probes)
+        seed, n_threads, probes = question.seed, question.n_threads, question.probes
+        return Moments(operator, upper, dtype, N_PROBES, seed, n_threads, probes=probes)
 
     upper = operator.upper
     if trust_lanczos:
         upper = estimate_upper(operator, question.seed)
     moments = start(upper, _counting_dtype(operator.lower, upper))
-    degree, limit = _GLANCE_DEGREE, STIFF_DEGREE
+    degree, limit = _FIRST_DEGREE, STIFF_DEGREE
     while True:
         if not moments.extend(degree) and moments.upper < operator.upper:
             moments = start(operator.upper, moments.dtype)
@@ -155,9 +168,9 @@ def surveys(
             is_final = degree >= limit and question.is_flat(
                 operator.laplacian.lower, question.ceiling(survey, moments)
             )
-        yield replace(survey, is_final=is_final)
-        if is_final:
-            return
+        survey = replace(survey, is_final=is_final)
+        if (other := shortcut(survey)) or is_final:
+            return other or survey
         if degree < least_degree:
             degree = least_degree
         elif degree < limit:
@@ -204,11 +217,11 @@ def estimate_upper(operator: LaplacianOperator, seed: int) -> float:
     return bound if is_useful else operator.upper
 
 
-def snap_eigenvalues(eigenvalues: Array, laplacian: Laplacian) -> Array:
-    """Clip ascending computed eigenvalues, and make the known lowest ones exact."""
-    eigenvalues = np.clip(eigenvalues, laplacian.lower, laplacian.upper)
-    eigenvalues[: len(laplacian.null_components)] = laplacian.lower
-    return eigenvalues
+def snap(values: Array, laplacian: Laplacian, lower: float, upper: float) -> Array:
+    """Clip ascending eigenvalues or points, and make the known lowest ones exact."""
+    values = np.clip(values, lower, upper)
+    values[: len(laplacian.null_components)] = lower
+    return values
 
 
 def survey_at_degree(
@@ -224,9 +237,9 @@ def survey_at_degree(
 
 def outline(operator: LaplacianOperator, seed: int, n_threads: int) -> SpectralDensity:
     """Return rough counts of the eigenvalues, for a fit that does not steer by them."""
-    question = Question(lambda survey: 1, seed, n_threads)
-    is_sharp = (
-        s for s in surveys(operator, question) if s.density.degree > _GLANCE_DEGREE
+    survey = count_eigenvalues(
+        operator,
+        Question(lambda survey: 1, seed, n_threads),
+        lambda so_far: so_far if so_far.density.degree > _FIRST_DEGREE else None,
     )
-    survey = next(is_sharp)
     return (survey if survey.is_final else survey.extrapolate()).spectrum()

@@ -1,14 +1,13 @@
-"""A smaller Laplacian with nearly the same smooth eigenvectors.
+"""Smoothed aggregation: a smaller Laplacian with nearly the same smooth eigenvectors.
 
-Strongly tied neighbours are merged into groups. A coarse signal is carried up by giving
-each group's value to its nodes, and smoothing once to take the steps out. This is the
-smoothed aggregation of algebraic multigrid.
+Strongly tied neighbours are merged into groups, the *aggregates* of algebraic
+multigrid. The *prolongator* takes a coarse signal up: it gives each group's value to
+its nodes, and smooths once to take the steps out.
 """
 
 import math
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +15,7 @@ from scipy import sparse
 from ..._graph.laplacian import Laplacian, row_sums
 from ..._support import jit
 from ..._support.threads import map_tasks
-from ..._support.types import Array
+from ..._support.types import Array, Sparse
 
 # An edge merges nothing if its square is under this share of the product of its ends'
 # heaviest edges. So a group that hangs by light edges keeps coarse nodes of its own.
@@ -34,7 +33,7 @@ _BAND_ROWS = 2**16
 class CoarseLaplacian(Laplacian):
     """A positive semi-definite matrix, whose edges may be negative."""
 
-    def __init__(self, matrix: Any, fine: Laplacian) -> None:
+    def __init__(self, matrix: Sparse, fine: Laplacian) -> None:
         self.normalized, self.regularization = False, 0.0
         self.n_nodes, self.diagonal = matrix.shape[0], matrix.diagonal()
         self.adjacency = sparse.csr_array(sparse.diags_array(self.diagonal) - matrix)
@@ -49,21 +48,21 @@ class CoarseLaplacian(Laplacian):
 
 
 def coarsen(
-    edges: Any,
+    edges: Sparse,
     diagonal: Array,
     null: Array,
     upper: float,
     n_threads: int,
     *,
     compiled: bool,
-) -> tuple[Any, Any, Array] | None:
+) -> tuple[Sparse, Sparse, Array] | None:
     """Coarsen the Laplacian ``edges + diagonal``, or return None if that is no gain.
 
     ``null`` is a vector that it sends to zero, and ``upper`` its largest eigenvalue.
-    Return the matrix ``P`` that carries signals up, ``P.T L P``, and its null vector.
+    Return the prolongator ``P``, ``P.T L P``, and its null vector.
     """
     n_nodes = len(null)
-    merge: Any = jit.on_demand(_merge) if compiled else _merge
+    merge = jit.on_demand(_merge) if compiled else _merge
     groups = merge(edges.indptr, edges.indices, edges.data, null)
     coarse_null = np.sqrt(np.bincount(groups, null**2))
     if _MIN_GROUP * len(coarse_null) > n_nodes:
@@ -74,22 +73,22 @@ def coarsen(
     n_bands = 2 * math.ceil(n_nodes / (2 * _BAND_ROWS))
     bands = list(pairwise(np.linspace(0, n_nodes, n_bands + 1).astype(int)))
 
-    def rows(start: int, stop: int) -> Any:
+    def rows(start: int, stop: int) -> Sparse:
         places = np.arange(stop - start + 1, dtype=edges.indices.dtype)
         parts = diagonal[start:stop], places[:-1] + int(start), places
         return edges[start:stop] + sparse.csr_array(parts, (stop - start, n_nodes))
 
-    def smooth(band: tuple[int, int]) -> Any:
+    def smooth(band: tuple[int, int]) -> Sparse:
         return steps[slice(*band)] - (rows(*band) @ steps) * (_DAMPING / upper)
 
-    def project(band: tuple[int, int]) -> Any:
-        return carry[slice(*band)].T.tocsr() @ (rows(*band) @ carry)
+    def project(band: tuple[int, int]) -> Sparse:
+        return prolongator[slice(*band)].T.tocsr() @ (rows(*band) @ prolongator)
 
-    carry = sparse.vstack(map_tasks(smooth, bands, n_threads), format="csr")
-    if carry.nnz > _MAX_GROUPS_TOUCHED * n_nodes:
+    prolongator = sparse.vstack(map_tasks(smooth, bands, n_threads), format="csr")
+    if prolongator.nnz > _MAX_GROUPS_TOUCHED * n_nodes:
         return None
-    coarse: Any = sum(map_tasks(project, bands, n_threads))
-    return carry, (coarse + coarse.T) / 2, coarse_null
+    coarse: Sparse = sum(map_tasks(project, bands, n_threads))
+    return prolongator, (coarse + coarse.T) / 2, coarse_null
 
 
 def _merge(indptr: Array, indices: Array, values: Array, null: Array) -> Array:

@@ -6,7 +6,12 @@ import numpy as np
 
 from ..._filtering.operator import LaplacianOperator
 from ..._spectrum.density import SpectralDensity
-from ..._spectrum.survey import STIFF_DEGREE, Question, Survey, estimate_upper, surveys
+from ..._spectrum.survey import (
+    Question,
+    Survey,
+    count_eigenvalues,
+    estimate_upper,
+)
 from ..._support.types import FLOAT32, Array
 from .aggregation import CoarseLaplacian, coarsen
 from .v_cycle import Level
@@ -39,9 +44,11 @@ def count_on_coarse_graph(rough: Survey, question: Question) -> CoarseSurvey | N
     if levels.coarser is None:
         return None
     coarsest = levels.coarsest.operator
-    for last in surveys(coarsest, question):
-        if last.density.degree >= STIFF_DEGREE:  # merging did not lift the cut
-            return None
+    last = count_eigenvalues(
+        coarsest, question, lambda so_far: so_far if so_far.is_stiff else None
+    )
+    if last.is_stiff:  # merging did not lift the cut
+        return None
     most = 2 * coarsest.n_nodes / _NODES_PER_VECTOR
     if question.count(last) > most:
         return None
@@ -60,15 +67,22 @@ def _descend(level: Level, null: Array, count: int, question: Question) -> Level
     operator = level.operator
     if operator.n_nodes < _ENOUGH_PER_VECTOR * count:
         return level
-    parts = *operator.matrix(FLOAT32), null, level.upper, question.n_threads
-    found = coarsen(*parts, compiled=operator.is_compiled)
+    edges, diagonal = operator.matrix(FLOAT32)
+    found = coarsen(
+        edges,
+        diagonal,
+        null,
+        level.upper,
+        question.n_threads,
+        compiled=operator.is_compiled,
+    )
     if found is None or len(found[2]) < _NODES_PER_VECTOR * count:
         return level
-    carry, matrix, null = found
+    prolongator, matrix, null = found
     matrix.data = operator.unit * matrix.data.astype(float)
     laplacian = CoarseLaplacian(matrix, operator.laplacian)
     # Groups are numbered along the fine order, so theirs is banded too.
     coarse = LaplacianOperator(laplacian, np.arange(len(null), dtype=np.int32))
     below = Level(coarse, estimate_upper(coarse, question.seed))
     coarser = _descend(below, null, count, question)
-    return replace(level, carry=carry, coarser=coarser)
+    return replace(level, prolongator=prolongator, coarser=coarser)

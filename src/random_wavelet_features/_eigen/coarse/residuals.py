@@ -36,9 +36,9 @@ _LEAST_BIAS, _CELLS = 1e-7, 200
 
 # Random signals are nearly all rough, and a plain filter removes that part soonest.
 _GUARD_DEGREE = 16
-# Solves before the first look, and in all. Each divides what is left by about so much.
+# Solves before the first check, and in all. Each divides what is left by about so much.
 _FIRST_SOLVES, _MAX_SOLVES, _SHRINK = 2, 16, 5
-# A look reads the whole block, so it waits one solve longer for so many panels.
+# A check reads the whole block, so it waits one solve longer for so many panels.
 _PANELS_PER_SOLVE = 5
 # The signals are tested this far from the cut towards the last Ritz value.
 _GUARD_REACH = 0.3

@@ -1,4 +1,4 @@
-"""Ever coarser copies of a Laplacian, and rough solves that go down and up them.
+"""The multigrid V-cycle: a rough solve that goes down and up ever coarser Laplacians.
 
 A few products remove the rough part of a solution's error. The rest is smooth, so it is
 found on the next level, where products are cheaper and reach further.
@@ -6,7 +6,6 @@ found on the next level, where products are cheaper and reach further.
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +13,7 @@ from scipy import sparse
 from ..._filtering.operator import LaplacianOperator
 from ..._filtering.panels import new_panel
 from ..._filtering.polynomials import JacobiFilter
-from ..._support.types import Array, DType
+from ..._support.types import Array, DType, Sparse
 
 # Products before and after each visit to the next level.
 SMOOTHING = 3
@@ -35,9 +34,11 @@ class Level:
 
     operator: LaplacianOperator
     upper: float
-    carry: Any = None  # takes a panel of the next level to one of this
+    prolongator: Sparse = None  # takes a panel of the next level to one of this
     coarser: "Level | None" = None
-    _transfers: dict[DType, Any] = field(default_factory=dict)
+    _transfers: dict[DType, list[tuple[Array, Array, Array]]] = field(
+        default_factory=dict
+    )
 
     @property
     def coarsest(self) -> "Level":
@@ -49,13 +50,13 @@ class Level:
         """The number of levels below this one."""
         return 0 if self.coarser is None else 1 + self.coarser.depth
 
-    def lift(self, panel: Array) -> Array:
+    def prolong(self, panel: Array) -> Array:
         """Return a panel of the last level on this one, smoothed on the way."""
         if self.coarser is None:
             return panel
         lifted = new_panel(self.operator.n_nodes, panel.dtype)
         up = self._transfer(panel.dtype)[0]
-        self.operator.add_product(up, self.coarser.lift(panel), lifted)
+        self.operator.add_product(up, self.coarser.prolong(panel), lifted)
         smoother = JacobiFilter(0, self.upper, SMOOTHING, alpha=_SMOOTHER_ALPHA)
         return self.operator.apply(smoother.polynomial(), lifted)
 
@@ -64,9 +65,9 @@ class Level:
 
         That holds for eigenvalues from ``least`` up. Lower ones count as about half it.
         """
-        return self._cycle(right, least, guess, _BOOST ** (1 / max(self.depth, 2)))
+        return self._v_cycle(right, least, guess, _BOOST ** (1 / max(self.depth, 2)))
 
-    def _cycle(
+    def _v_cycle(
         self, right: Array, least: float, guess: Array | None, boost: float
     ) -> Array:
         operator, dtype = self.operator, right.dtype
@@ -91,7 +92,7 @@ class Level:
         up, down = self._transfer(dtype)
         residual = new_panel(coarse.n_nodes, dtype)
         operator.add_product(down, spare, residual)
-        correction = self.coarser._cycle(residual, least, None, boost)
+        correction = self.coarser._v_cycle(residual, least, None, boost)
         operator.add_product(up, correction, guess)
         return operator.advance(steps, guess, spare, right)[0]
 
@@ -108,10 +109,10 @@ class Level:
         steps[:, 3] = -steps[:, 0]
         return steps
 
-    def _transfer(self, dtype: DType) -> Any:
-        """Return ``carry`` and its transpose, as the arrays of CSR."""
+    def _transfer(self, dtype: DType) -> list[tuple[Array, Array, Array]]:
+        """Return the prolongator and its transpose, as the arrays of CSR."""
         if dtype not in self._transfers:
-            up = self.carry.astype(dtype, copy=False)
+            up = self.prolongator.astype(dtype, copy=False)
             both = up, sparse.csr_array(up.T)
             self._transfers[dtype] = [(m.indptr, m.indices, m.data) for m in both]
         return self._transfers[dtype]

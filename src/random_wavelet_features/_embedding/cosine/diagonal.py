@@ -31,7 +31,7 @@ from ..._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
 # The series of h cannot be held to a share of an entry smaller than this.
 SMALLEST_ENTRY = 1e-12
 # Below this, S is past the range of float64.
-_SMALLEST_HEIGHT = 1e-200
+SMALLEST_HEIGHT = 1e-200
 
 _FEW_PROBES = 32
 # A first guess at the smallest entry. A coarse series then tells how much less it is.
@@ -69,7 +69,7 @@ class Diagonal:
 def relative(kernel: SpectralFunction, laplacian: Laplacian) -> SpectralFunction:
     """Return ``h / h(lower)``; zero, if that cannot be computed."""
     top = float(heights(kernel, np.array([laplacian.lower]))[0])
-    factor = 1 / top if top > _SMALLEST_HEIGHT else 0.0
+    factor = 1 / top if top > SMALLEST_HEIGHT else 0.0
     return lambda eigenvalues: factor * heights(kernel, eigenvalues)
 
 
@@ -100,7 +100,7 @@ class Probes:
         """Return an estimate to about 25%; sooner, given one that it is ``like``."""
         smallest = max(like.smallest, SMALLEST_ENTRY) / 4 if like else _FIRST_SMALLEST
         if not relative(kernel, self._laplacian)(np.array([self._laplacian.lower]))[0]:
-            return Diagonal(self._has_edges * _SMALLEST_HEIGHT, 1.0)
+            return Diagonal(self._has_edges * SMALLEST_HEIGHT, 1.0)
         while True:
             arguments = kernel, operator, smallest, _FEW_PROBES
             used, parts = self._filter(_respond_to_signs, *arguments)
@@ -133,7 +133,7 @@ class Probes:
         return replace(rough, values=self._complete(squares))
 
     def _complete(self, squares: Array) -> Array:
-        values = np.maximum(squares + self._null_squares, _SMALLEST_HEIGHT)
+        values = np.maximum(squares + self._null_squares, SMALLEST_HEIGHT)
         return values * self._has_edges
 
     def _filter(

@@ -10,11 +10,11 @@ from typing import Self
 
 import numpy as np
 
-from ..._blocks.protocol import Block
-from ..._eigen.job import Job, Restart, Subspace, UnitDiagonal
-from ..._eigen.orthogonalize import Basis
+from ..._blocks.protocol import Backend, Block
 from ..._eigen.precision import ERROR_FLOOR
-from ..._eigen.request import WIDE_KERNEL
+from ..._eigen.request import WIDE_KERNEL, Request, block_width
+from ..._eigen.routes import announce, is_dense_cheaper
+from ..._filtering.costs import Costs
 from ..._filtering.functions import heights
 from ..._filtering.operator import Operator
 from ..._filtering.panels import panel_width
@@ -25,10 +25,13 @@ from ..._filtering.series import (
     expand,
     is_single_accurate,
 )
-from ..._spectrum.density import SpectralDensity
+from ..._graph.laplacian import Laplacian
 from ..._spectrum.survey import outline
-from ..._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
+from ..._support.progress import Progress
+from ..._support.types import FLOAT32, FLOAT64, Array, DType
+from .axes import UNRESOLVED, Axes, settle_rank
 from .bandwidth import Bandwidth, Trial
+from .dense import QUICK_DENSE
 from .diagonal import SMALLEST_ENTRY, Diagonal, Probes, relative
 from .nystrom import Nystrom, Powers
 from .row_sums import guess_rank, guess_slope, guess_steepness
@@ -53,13 +56,52 @@ _RANK_GROWTH = 2
 # The eigenvalues left out are flat if their mean is this share of the first of them,
 # and more than the error in the diagonal could account for.
 _FLAT_TAIL, _NOTABLE_TAIL = 0.7, 0.1
-# Up to this many nodes a dense solve takes seconds.
-QUICK_DENSE = 3000
 
-UNRESOLVED = (
-    "the diagonal of h(L) is too small at some nodes to be divided out; lower sigma or "
-    "the regularization, or narrow the range of the weights"
-)
+
+@dataclass(frozen=True)
+class Restart:
+    """What the next attempt knows that the first did not."""
+
+    least_rank: int = 1
+    needs_double: bool = False
+    needs_dense: bool = False
+    trials: tuple[Trial, ...] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the rounds work from."""
+
+    costs: Costs
+    laplacian: Laplacian
+    request: Request
+    backend: Backend
+    progress: Progress
+
+    def width(self, rank: int) -> int:
+        """Powers separate less sharply than a range filter, so they need more room."""
+        given = self.request.n_oversamples
+        return block_width(rank, max(rank // 4 + 8, 24) if given is None else given)
+
+
+def solve_by_rounds(
+    costs: Costs, request: Request, backend: Backend, progress: Progress
+) -> Axes | None:
+    """Return C's leading axes, or None if a dense solve should find them."""
+    job = Job(costs, costs.operator.laplacian, request, backend, progress)
+    outcome: Axes | Restart = Restart()
+    while isinstance(outcome, Restart):
+        width = job.width(request.rank or outcome.least_rank)
+        if outcome.needs_dense or is_dense_cheaper(job.laplacian.n_nodes, width):
+            return None
+        with progress.stage("estimating lambda_K"):
+            attempt = Cosine.plan(job, outcome)
+        if attempt.operator is costs.operator:
+            announce("polynomial", "no factorisation is known to be cheaper")
+        else:
+            announce("factored", "the series of h in the resolvent costs less")
+        outcome = attempt.find(attempt.draw())
+    return outcome
 
 
 @dataclass(frozen=True)
@@ -98,15 +140,19 @@ class Cosine:
         """Guess sigma or the rank from a glance at the diagonal."""
         request, laplacian = job.request, job.laplacian
         bandwidth = Bandwidth.of(request, laplacian)
-        probes = Probes(job.costs, job.backend, job.settings.seed)
-        guess, trials = guess_steepness(job, bandwidth, probes, lessons.trials)
+        probes = Probes(job.costs, job.backend, job.request.seed)
+        guess, trials = guess_steepness(
+            request, laplacian, bandwidth, probes, lessons.trials
+        )
         steepness, rough, growth = guess
-        rank = request.rank or max(guess_rank(job, rough), lessons.least_rank)
+        rank = request.rank or max(
+            guess_rank(request, laplacian, rough), lessons.least_rank
+        )
         level = min(request.tol, _USUAL_ERROR) * rough.row_sum
         start = State(steepness, rough, rough, level, growth, trials=trials)
 
         h, tol = relative(bandwidth.kernel(steepness), laplacian), start.series_tol
-        n_panels = -(-job.settings.width(rank) // panel_width(FLOAT32))
+        n_panels = -(-job.width(rank) // panel_width(FLOAT32))
         wanted = laplacian.lower, tol, _USUAL_ROUNDS + 1, n_panels
         operator, series = cheapest_series(h, job.costs, *wanted)
         is_single = (
@@ -120,17 +166,17 @@ class Cosine:
     def draw(self) -> Block:
         """Return Gaussian signals."""
         job, operator, work = self.job, self.operator, self.precision
-        width, dtype = job.settings.width(self.rank), job.request.dtype
+        width, dtype = job.width(self.rank), job.request.dtype
         job.backend.require_memory(operator.n_nodes, 2 * width, work, self.rank, dtype)
-        return job.backend.draw(operator, width, work, job.settings.seed)
+        return job.backend.draw(operator, width, work, job.request.seed)
 
-    def find(self, signals: Block) -> Subspace | Restart:
+    def find(self, signals: Block) -> Axes | Restart:
         """Make rounds until sigma has settled and the test is met."""
         job, block, state = self.job, signals, self.start
         if job.request.kernel is not None:
             state = self._move(state, state.steepness)
         floor = ERROR_FLOOR[job.request.dtype]
-        powers = Powers(np.eye(job.settings.width(self.rank)))
+        powers = Powers(np.eye(job.width(self.rank)))
         while True:
             series, scale = self._series(state), state.diagonal.scale
             with job.progress.stage("filtering signals", block.n_panels):
@@ -141,7 +187,10 @@ class Cosine:
             # Gaussian signals have a squared length of about N, and later ones of 1.
             length = 1 if powers.n_products else job.laplacian.n_nodes
             form = Nystrom.of(gram, cross, length, min(noise, state.level))
-            rank = min(settle_rank(job, form.weights)[0], len(form.weights) - 1)
+            rank = min(
+                settle_rank(job.request, job.laplacian, form.weights)[0],
+                len(form.weights) - 1,
+            )
             level = max(form.weights[rank], floor * form.weights[0])
             state = replace(state, level=float(level))
             is_enough = powers.is_enough(form, max(state.level, noise)) and (
@@ -179,7 +228,7 @@ class Cosine:
         self, state: State, series: ChebyshevSeries, form: Nystrom
     ) -> State | Restart:
         """Return the state itself if its C is the right one, or else what to change."""
-        rank, error = settle_rank(self.job, form.weights)
+        rank, error = settle_rank(self.job.request, self.job.laplacian, form.weights)
         width, trials, steepness = len(form.weights), state.trials, state.steepness
         if width - rank < max((width - self.rank) // 2, 1):
             return replace(self.lessons, least_rank=_RANK_GROWTH * rank)
@@ -230,7 +279,7 @@ class Cosine:
         series: ChebyshevSeries,
         is_enough: bool,
         noise: float,
-    ) -> Subspace | Restart:
+    ) -> Axes | Restart:
         job, kernel = self.job, self.bandwidth.kernel(state.steepness)
         problems, is_flat = [], _has_flat_tail(job, form.weights)
         if is_flat and job.laplacian.n_nodes <= QUICK_DENSE:
@@ -254,13 +303,17 @@ class Cosine:
                 "a dense affinity"
             )
         with job.progress.stage("counting eigenvalues"):
-            spectrum = outline(job.operator, job.settings.seed, job.backend.n_threads)
-        none = np.empty(0)
-        basis = Basis(block, form.rotation, none, none, 1.0, none)
+            spectrum = outline(
+                job.costs.operator, job.request.seed, job.backend.n_threads
+            )
         top = heights(kernel, np.array([job.laplacian.lower]))[0]
-        cosine = UnitDiagonal(state.diagonal.scale / math.sqrt(top), form.weights)
-        subspace = describe(job, basis, kernel, cosine, spectrum, problems)
-        return replace(subspace, precision=self.precision, degree=(0, series.degree))
+        rank = settle_rank(job.request, job.laplacian, form.weights)[0]
+        directions = block.export(form.rotation[:, :rank], job.request.dtype)
+        scale = state.diagonal.scale / math.sqrt(top)
+        degree = 0, series.degree
+        return Axes(
+            directions, form.weights, scale, kernel, spectrum, degree, tuple(problems)
+        )
 
 
 def _has_flat_tail(job: Job, weights: Array) -> bool:
@@ -269,32 +322,8 @@ def _has_flat_tail(job: Job, weights: Array) -> bool:
     Any choice of them has a small error then, but few are of use. C's trace is known.
     """
     n_nodes = np.count_nonzero(job.laplacian.degrees)
-    rank, error = settle_rank(job, weights)
+    rank, error = settle_rank(job.request, job.laplacian, weights)
     if n_nodes <= len(weights) or error > WIDE_KERNEL:  # that has a warning of its own
         return False
     mean = (n_nodes - weights.sum()) / (n_nodes - len(weights))
     return bool(mean >= _FLAT_TAIL * weights[rank] and mean > _NOTABLE_TAIL)
-
-
-def settle_rank(job: Job, weights: Array) -> tuple[int, float]:
-    """Return the rank, and the share of the first weight that sets sigma."""
-    request, top = job.request, weights[0]
-    rank = request.rank or max(int(np.count_nonzero(weights > request.tol * top)), 1)
-    # At full rank nothing is left out; the last eigenvalue then sets the width.
-    last = min(int(np.count_nonzero(job.laplacian.degrees)), len(weights)) - 1
-    return rank, float(weights[min(rank, last)] / top)
-
-
-def describe(
-    job: Job,
-    basis: object,
-    kernel: SpectralFunction,
-    cosine: UnitDiagonal,
-    spectrum: SpectralDensity,
-    problems: list[str],
-) -> Subspace:
-    """Return the record of C's leading eigenvectors."""
-    rank = settle_rank(job, cosine.weights)[0]
-    eigenvalues = spectrum.eigenvalue(np.arange(1, rank + 1))
-    found = basis, eigenvalues, kernel, rank, spectrum, problems, not problems
-    return Subspace(*found, cosine=cosine)

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._eigen.job import Job
+from ..._eigen.request import Request
+from ..._graph.laplacian import Laplacian
 from ..._support.types import FLOAT64, Array
 from .bandwidth import Bandwidth, Trial, component_sizes
 from .diagonal import SMALLEST_ENTRY, Diagonal, Probes
@@ -35,13 +36,17 @@ class Guess(NamedTuple):
 
 
 def guess_steepness(
-    job: Job, bandwidth: Bandwidth, probes: Probes, trials: tuple[Trial, ...]
+    request: Request,
+    laplacian: Laplacian,
+    bandwidth: Bandwidth,
+    probes: Probes,
+    trials: tuple[Trial, ...],
 ) -> tuple[Guess, tuple[Trial, ...]]:
     """Return where to start the rounds, or to resume them after some ``trials``.
 
     The trials are returned too, with any steepness that proved unusable.
     """
-    sizes = component_sizes(job.laplacian).astype(float)
+    sizes = component_sizes(laplacian).astype(float)
     most = sizes @ sizes / sizes.sum()  # the mean row sum of the narrowest kernel
     seen: list[Guess] = []
 
@@ -60,7 +65,7 @@ def guess_steepness(
             rise = math.log(rough.row_sum / last.rough.row_sum)
             guess = guess._replace(growth=rise / (steepness - last.steepness))
         seen.append(guess)
-        goal = _rank_by_row_sum(job, guess.growth) / (job.request.rank or 1)
+        goal = _rank_by_row_sum(request, laplacian, guess.growth) / (request.rank or 1)
         miss = log_odds(rough.row_sum) - log_odds(min(goal, most / 2))
         return miss if abs(miss) > _ROUGH_MISS else 0.0, guess
 
@@ -68,10 +73,10 @@ def guess_steepness(
     return guess, tuple(each for each in tried if trials or each.miss == math.inf)
 
 
-def guess_rank(job: Job, rough: Diagonal) -> int:
+def guess_rank(request: Request, laplacian: Laplacian, rough: Diagonal) -> int:
     """Return a rank that should meet ``tol``, on a graph of many dimensions too."""
-    rank = _rank_by_row_sum(job, _GROWTHS[1]) / rough.row_sum
-    return math.ceil(min(rank, _FIRST_RANK_SHARE * job.laplacian.n_nodes))
+    rank = _rank_by_row_sum(request, laplacian, _GROWTHS[1]) / rough.row_sum
+    return math.ceil(min(rank, _FIRST_RANK_SHARE * laplacian.n_nodes))
 
 
 def guess_slope(growth: float, weights: Array, rank: int) -> float:
@@ -87,7 +92,7 @@ def guess_slope(growth: float, weights: Array, rank: int) -> float:
     return float(max(growth, _GROWTHS[0]) * decay / max(first - last, 0.1))
 
 
-def _rank_by_row_sum(job: Job, growth: float) -> float:
+def _rank_by_row_sum(request: Request, laplacian: Laplacian, growth: float) -> float:
     g = min(max(growth, _GROWTHS[0]), _GROWTHS[1])
-    depth = max(-math.log(job.request.tol), 1.0)
-    return job.laplacian.n_nodes * depth**g / math.gamma(g + 1)
+    depth = max(-math.log(request.tol), 1.0)
+    return laplacian.n_nodes * depth**g / math.gamma(g + 1)

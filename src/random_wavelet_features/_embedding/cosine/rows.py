@@ -2,33 +2,35 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ..._eigen.job import Job
-from ..._support.types import Array
-from ..normalization import squared_row_norms, unit_scale
+from ..._blocks.protocol import Backend
+from ..._graph.laplacian import Laplacian
+from ..._support.types import Array, Features
+from ..normalization import LEAK_SHARE, squared_row_norms, unit_scale
 
-# A component that holds one of the axes has at least that axis's weight. One with less
-# than this share of it holds only what leaked from the others.
-_LEAK_SHARE = 0.1
 # The norm given to a row that the approximation leaves out: too small to count in it.
 _LEFT_OUT = 1e-15
 # Such rows use a quarter of the columns, or this many: in fewer they would look alike.
 _FEWEST_COLUMNS = 32
 
 
-def scale_to_unit(job: Job, features: Any, weights: Array) -> tuple[Any, Array]:
+def scale_to_unit(
+    features: Features,
+    weights: Array,
+    laplacian: Laplacian,
+    backend: Backend,
+    seed: int,
+) -> tuple[Features, Array]:
     """Return rows of norm 1, and the factor by which each was multiplied.
 
     A component that got no axis has nothing in common with any other. Its nodes share
     a random direction in the last columns, where the other rows have least weight.
     """
-    laplacian, backend = job.laplacian, job.backend
     components, has_edges = laplacian.components, laplacian.degrees > 0
     squares = np.concatenate(backend.map_rows(squared_row_norms, features))
-    is_leak = np.bincount(components, squares) < _LEAK_SHARE * weights[-1]
+    is_leak = np.bincount(components, squares) < LEAK_SHARE * weights[-1]
     is_left_out = has_edges & (is_leak[components] | (squares < _LEFT_OUT**2))
     scale = unit_scale(squares * (has_edges & ~is_left_out), 0.0)
     features = backend.rescale(features, scale, None)
@@ -36,7 +38,7 @@ def scale_to_unit(job: Job, features: Any, weights: Array) -> tuple[Any, Array]:
         # Products of two rows of signs are pairwise independent, and cheap to draw.
         count = min(max(len(weights) // 4, _FEWEST_COLUMNS), len(weights))
         shape = 2, math.isqrt(len(is_leak)) + 1, count
-        signs = np.random.default_rng(job.settings.seed).choice([-1.0, 1.0], shape)
+        signs = np.random.default_rng(seed).choice([-1.0, 1.0], shape)
         write = partial(_write_directions, signs)
         features = backend.edit_rows(write, features, components, is_left_out)
         scale[is_left_out] = 1 / _LEFT_OUT

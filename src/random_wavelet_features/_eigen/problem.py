@@ -1,0 +1,116 @@
+"""One eigenproblem, and what the iterative routes share in solving it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._blocks.protocol import Backend
+from .._filtering.costs import Costs
+from .._graph.laplacian import Laplacian
+from .._spectrum.survey import Survey
+from .._support.progress import Progress
+from .._support.types import FLOAT32, FLOAT64, Array, DType
+from .convergence import Model
+from .orthogonalize import Basis
+from .precision import ERROR_FLOOR, is_single_enough, rounding_error, single_drift
+from .request import Request
+from .result import Eigenpairs, Evidence
+
+# An automatic rank that outgrows the block starts again this much larger, at least.
+_RANK_GROWTH = 1.4
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What `eigenpairs` was given, and what its failed attempts have shown."""
+
+    costs: Costs
+    request: Request
+    backend: Backend
+    progress: Progress
+    least_rank: int = 1
+    trust_lanczos: bool = True  # for the upper end of the spectrum
+    needs_double: bool = False
+    coarse_failure: str = ""
+
+    @property
+    def laplacian(self) -> Laplacian:
+        """The matrix whose eigenpairs are wanted."""
+        return self.costs.operator.laplacian
+
+    def planned_rank(self, survey: Survey) -> int:
+        """Return the rank to size the block for."""
+        return max(self.request.expected_rank(survey), self.least_rank)
+
+    def model(self, survey: Survey, points: Array | None = None) -> Model:
+        """Settle the kernel and the rank on the lowest points, and return their model.
+
+        Without any, the counts' estimates are taken, as many as the block will hold.
+        """
+        if points is None:
+            width = self.request.width(self.planned_rank(survey))
+            points = survey.lowest(min(width, self.laplacian.n_nodes))
+        kernel, rank = self.request.settle(survey.operator.eigenvalues(points))
+        # The spare Ritz values are far from converged, and only bound the counts' own.
+        spare, points = slice(rank + 1, None), points.copy()
+        counted = survey.lowest(len(points))[spare]
+        points[spare] = np.clip(counted, points[: rank + 1].max(), points[spare])
+        floor = ERROR_FLOOR[self.request.dtype]
+        return Model(survey, points, min(rank, len(points) - 1), kernel, floor)
+
+    def choose_precision(self, survey: Survey, model: Model) -> DType:
+        """Return the precision of the block, and refuse one that would not fit."""
+        request = self.request
+        is_single = not self.needs_double and is_single_enough(request, survey, model)
+        precision = FLOAT32 if is_single else FLOAT64
+        self.backend.require_memory(
+            self.laplacian.n_nodes,
+            width=len(model.points),
+            work=precision,
+            rank=self.planned_rank(survey),
+            dtype=request.dtype,
+        )
+        return precision
+
+    def check_plan(self, survey: Survey, model: Model, basis: Basis) -> None:
+        """Restart if the Ritz values show the block to be too narrow or imprecise."""
+        request, points, width = self.request, basis.values, len(basis.values)
+        rank = request.settle(survey.operator.eigenvalues(points))[1]
+        if width - rank < max((width - self.planned_rank(survey)) // 3, 1):
+            count = request.expected_rank(survey, points[:1])
+            least = max(math.ceil(_RANK_GROWTH * rank), count)
+            raise Restart(replace(self, least_rank=least))
+        if basis.block.dtype == FLOAT32 and not is_single_enough(
+            request, survey, model, lenient=True
+        ):
+            raise Restart(replace(self, needs_double=True))
+
+    def conclude(
+        self,
+        survey: Survey,
+        basis: Basis,
+        degree: int,
+        evidence: Evidence,
+        problems: tuple[str, ...] = (),
+    ) -> Eigenpairs:
+        """Return the Ritz pairs of a block that has been tested."""
+        values, precision = survey.operator.eigenvalues(basis.values), basis.block.dtype
+        kernel, rank = self.request.settle(values)
+        return Eigenpairs(
+            values,
+            basis,
+            survey.spectrum(basis.values[: rank + 1]),
+            problems + rounding_error(self.laplacian, kernel, values, rank),
+            degree,
+            precision,
+            drift=single_drift(survey) if precision == FLOAT32 else 0.0,
+            evidence=evidence,
+        )
+
+
+class Restart(Exception):
+    """A route has proved its plan unusable; ``problem`` records why."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem

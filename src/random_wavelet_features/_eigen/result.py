@@ -1,0 +1,52 @@
+"""What the eigensolver returns."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._spectrum.density import SpectralDensity
+from .._support.types import FLOAT64, Array, DType, Sparse
+from .convergence import Model
+from .orthogonalize import Basis
+
+
+class Evidence(Protocol):
+    """What a convergence test measured of a basis. It holds for other kernels too."""
+
+    @property
+    def model(self) -> Model:
+        """The spectrum, with no kernel on it."""
+
+    def excess(self, model: Model) -> float:
+        """Return at most 1 if the basis is accurate for that model's kernel."""
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Orthonormal vectors that are at hand, as a matrix in node order."""
+
+    matrix: Array | Sparse
+
+    def export(self, count: int, dtype: DType) -> Array | Sparse:
+        """Return a copy of the first vectors."""
+        vectors = self.matrix[:, :count]
+        is_dense = isinstance(vectors, np.ndarray)  # perhaps mapped from a cache
+        return np.array(vectors, dtype) if is_dense else vectors.astype(dtype)
+
+
+@dataclass(frozen=True)
+class Eigenpairs:
+    """The lowest eigenvalues of L, ascending, and their vectors.
+
+    As many pairs as the request settles on are accurate, and so is the next value.
+    """
+
+    values: Array
+    vectors: Basis | Vectors
+    spectrum: SpectralDensity  # an estimate of all the eigenvalues
+    problems: tuple[str, ...] = ()  # why they fall short, each with its remedy
+    degree: int = 0  # of the range filter; 0 for exact vectors
+    precision: DType = FLOAT64  # in which they were found
+    drift: float = 0.0  # how far that precision may have moved a value
+    evidence: Evidence | None = None  # exact vectors need none

@@ -1,0 +1,139 @@
+"""The one place that chooses how the eigenpairs are found.
+
+Counting eigenvalues by polynomials of the Laplacian starts at a low degree. Each time
+before the degree is raised, the counts so far predict what the *polynomial* route would
+still cost. If starting from a coarse graph should cost less, it takes the *coarse*
+route; failing that, if a factorisation is known to cost less, the *factored* one.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from .._filtering.panels import panel_width
+from .._filtering.polynomials import MAX_DEGREE
+from .._spectrum.factored import FactoredSurvey, count_by_solves, factor_if_stiff
+from .._spectrum.survey import (
+    N_PROBES,
+    RESOLVED,
+    TINY,
+    Question,
+    Survey,
+    count_eigenvalues,
+)
+from .._support.types import FLOAT32
+from .coarse.counts import CoarseSurvey
+from .coarse.relaxation import relax_from_coarse_graph, survey_coarsely
+from .exact import solve_densely, take_null_space
+from .problem import Problem
+from .result import Eigenpairs
+from .subspace_iteration import iterate
+
+_logger = logging.getLogger("random_wavelet_features")
+
+# From this share of N, the block's own algebra costs more than a dense solve.
+_DENSE_SHARE = 0.6
+# A range filter's degree is about this over the angle of the last signal's eigenvalue.
+_DEGREE_BY_ANGLE = 10
+# Solves with each panel, to count or to filter, whatever the graph.
+_SOLVES = 7
+# From so many nodes, Gaussian probes are a large part of a fit on the faster routes.
+_SLOW_DRAW = 50_000
+_PROBE_PANELS = N_PROBES // panel_width(FLOAT32)
+
+
+def is_dense_cheaper(n_nodes: int, width: int) -> bool:
+    """Tell whether to decompose the Laplacian rather than filter ``width`` signals."""
+    return n_nodes <= TINY or width >= _DENSE_SHARE * n_nodes
+
+
+def choose_route(problem: Problem) -> Callable[[Problem], Eigenpairs]:
+    """Estimate lambda_K, and return the way to the eigenpairs below it."""
+    request, n_nodes = problem.request, problem.laplacian.n_nodes
+    if len(problem.laplacian.null_components) > (request.rank or n_nodes):
+        announce("null space", "the graph has more components than the rank")
+        return take_null_space
+    if not is_dense_cheaper(n_nodes, request.width(request.rank or 1)):
+        survey = _count(problem)
+        if not is_dense_cheaper(n_nodes, request.width(problem.planned_rank(survey))):
+            if isinstance(survey, CoarseSurvey):
+                return partial(relax_from_coarse_graph, survey=survey)
+            return partial(iterate, survey=survey)
+    announce("dense", "the graph is small, or the rank is near its size")
+    return solve_densely
+
+
+def announce(route: str, reason: str) -> None:
+    """Log the route, with ``route`` and ``reason`` as attributes of the record."""
+    extra = {"route": route, "reason": reason}
+    _logger.debug("taking the %s route: %s", route, reason, extra=extra)
+
+
+def _count(problem: Problem) -> Survey:
+    """Count eigenvalues through whichever operator will filter sooner."""
+    request, costs = problem.request, problem.costs
+    is_quick = (
+        not request.degree
+        and problem.laplacian.n_nodes >= _SLOW_DRAW
+        and costs.is_spatial
+    )
+    question = Question(
+        lambda survey: request.width(problem.planned_rank(survey)),
+        request.seed,
+        problem.backend.n_threads,
+        request.is_flat,
+        probes="signs" if is_quick else "gaussian signs",
+    )
+    shortcut: Callable[[Survey], Survey | None]
+    if request.degree:  # it is the Laplacian's, for as long as that can be counted
+        shortcut = partial(factor_if_stiff, costs=costs, question=question)
+    else:
+        may_coarsen = problem.backend.has_panels_at_hand and not problem.coarse_failure
+        shortcut = _CheaperRoute(problem, question, may_coarsen)
+    survey = count_eigenvalues(
+        costs.operator, question, shortcut, trust_lanczos=problem.trust_lanczos
+    )
+
+    if isinstance(survey, CoarseSurvey):
+        size = survey.last.operator.n_nodes
+        announce("coarse", f"a graph of {size:,} nodes has like eigenvectors")
+    elif isinstance(survey, FactoredSurvey):
+        announce("factored", "a sparse factor costs less than polynomials would")
+    else:
+        reasons = problem.coarse_failure, "no factorisation is known to be cheaper"
+        announce("polynomial", ", and ".join(filter(None, reasons)))
+    return survey
+
+
+@dataclass
+class _CheaperRoute:
+    """Takes the counts so far, and returns those of a cheaper route if there is one."""
+
+    problem: Problem
+    question: Question
+    may_coarsen: bool
+
+    def __call__(self, survey: Survey) -> Survey | None:
+        costs = self.problem.costs
+        seconds, n_panels = self._polynomial_cost(survey)
+        if self.may_coarsen and costs.coarsening(n_panels) < seconds:
+            self.may_coarsen = False
+            if coarse := survey_coarsely(self.problem, survey, self.question):
+                return coarse
+        order = costs.factor_within(seconds, _SOLVES, n_panels + _PROBE_PANELS)
+        return count_by_solves(survey, costs, order, self.question) if order else None
+
+    def _polynomial_cost(self, survey: Survey) -> tuple[float, int]:
+        """Return the seconds left on that route, and the panels of signals."""
+        guess = survey if survey.is_final else survey.extrapolate()
+        count, lower = self.question.count(guess), guess.operator.lower
+        share = (guess.density.eigenvalue(count) - lower) / (guess.upper - lower)
+        angle = max(2 * math.asin(math.sqrt(share)), RESOLVED / MAX_DEGREE)
+        costs, n_panels = self.problem.costs, math.ceil(count / panel_width(FLOAT32))
+        seconds = costs.products(_DEGREE_BY_ANGLE / angle, n_panels)
+        if not guess.is_final:  # each product gives two moments
+            degree = max(RESOLVED / angle - guess.density.degree, 0)
+            seconds += costs.products(degree / 2, _PROBE_PANELS)
+        return seconds, n_panels

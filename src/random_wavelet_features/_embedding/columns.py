@@ -1,0 +1,58 @@
+"""From orthogonal directions to columns: their order, their weights and their signs."""
+
+import numpy as np
+from scipy import linalg
+
+from .._blocks.protocol import Backend, Block
+from .._support.types import FLOAT64, Array, DType, Features
+
+# Features smaller than this many of the dtype's smallest numbers lose their digits.
+_UNDERFLOW_MARGIN = 1e8
+
+
+def principal_axes(
+    block: Block, count: int, dtype: DType, backend: Backend
+) -> tuple[Features, Array, Array]:
+    """Return a block's heaviest axes, their weights and their Rayleigh quotients."""
+    gram, projection = block.gram_and_projection()
+    weights, axes = linalg.eigh(-gram, driver="evd")
+    weights, axes = np.maximum(-weights[:count], 0), axes[:, :count]
+    energies = block.operator.unit * np.einsum("ij,ij->j", axes, projection @ axes)
+    floor = np.finfo(FLOAT64).eps * weights[0] + np.finfo(FLOAT64).tiny
+    laplacian = block.operator.laplacian
+    quotients = energies / np.maximum(weights, floor)
+    quotients = np.clip(quotients, laplacian.lower, laplacian.upper)
+    directions = backend.adopt(block.export(axes, dtype))
+    return weigh_columns(directions, weights, quotients[0], backend), weights, quotients
+
+
+def weigh_columns(
+    directions: Features, weights: Array, first: float, backend: Backend
+) -> Features:
+    """Give each column its weight, and make its largest entry positive.
+
+    ``first`` is the eigenvalue that has the first weight.
+    """
+    limits = np.finfo(directions.dtype)
+    if (
+        not _UNDERFLOW_MARGIN * float(limits.tiny)
+        < weights[0] ** 0.5
+        < float(limits.max)
+    ):
+        raise ValueError(
+            f"h is {weights[0]:.3g} at the lowest eigenvalue, lambda = {first:.6g}, so "
+            f"the kernel is all zero or out of the range of {directions.dtype}. Lower "
+            "sigma or the regularization, or rescale h."
+        )
+    highs, lows, squares = np.stack(
+        backend.map_rows(_column_summary, directions), axis=1
+    )
+    signs = np.where(highs.max(axis=0) >= -lows.min(axis=0), 1.0, -1.0)
+    norms = np.sqrt(squares.sum(axis=0))
+    factors = signs * np.sqrt(weights) / np.where(norms > 0, norms, 1)
+    return backend.rescale(directions, None, factors)
+
+
+def _column_summary(rows: Array) -> Array:
+    squares = np.einsum("ij,ij->j", rows, rows, dtype=FLOAT64)
+    return np.stack([rows.max(axis=0), rows.min(axis=0), squares])

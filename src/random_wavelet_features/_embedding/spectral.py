@@ -1,0 +1,74 @@
+"""The default method: the lowest eigenpairs of L, each weighted by the root of h."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from .._blocks.protocol import Backend
+from .._eigen.orthogonalize import Basis
+from .._eigen.precision import ERROR_FLOOR
+from .._eigen.request import Request
+from .._eigen.result import Eigenpairs
+from .._eigen.solver import eigenpairs
+from .._filtering.functions import heights, root_series
+from .._filtering.operator import LaplacianOperator
+from .._support.progress import Progress
+from .columns import principal_axes, weigh_columns
+from .result import Embedding
+from .shortfalls import non_convergence, truncation_warnings
+
+Solver: TypeAlias = Callable[
+    [LaplacianOperator, Request, Backend, Progress], Eigenpairs
+]
+
+
+def spectral(
+    operator: LaplacianOperator,
+    request: Request,
+    backend: Backend,
+    progress: Progress,
+    solve: Solver = eigenpairs,
+) -> Embedding:
+    """Return nearly the best features of their rank. A cache may wrap ``solve``."""
+    laplacian, dtype = operator.laplacian, request.dtype
+    pairs = solve(operator, request, backend, progress)
+    kernel, rank = request.settle(pairs.values)
+    vectors, problems = pairs.vectors, pairs.problems
+    kernel_degree = request.degree[1] if request.degree else 1
+
+    with progress.stage("applying the kernel"):
+        if kernel_degree > 1 and isinstance(vectors, Basis):  # as in the paper
+            series = root_series(kernel, vectors.block.operator, kernel_degree)
+            block = vectors.block.multiply(vectors.rotation)
+            block = block.filter(series.polynomial(), progress)
+            features, weights, frequencies = principal_axes(block, rank, dtype, backend)
+            top, left_out = heights(kernel, pairs.values[[0, rank]])
+            if 2 * series.error > 0.1 * left_out / top + ERROR_FLOOR[dtype]:
+                problems += (
+                    f"a polynomial of degree {kernel_degree} cannot follow the square "
+                    'root of h; raise the second degree, or use degree="auto"',
+                )
+        else:
+            frequencies = pairs.values[:rank]
+            weights = np.minimum.accumulate(heights(kernel, frequencies))
+            directions = backend.adopt(vectors.export(rank, dtype))
+            features = weigh_columns(directions, weights, frequencies[0], backend)
+
+    embedding = Embedding.of(
+        features,
+        kernel,
+        weights,
+        frequencies,
+        laplacian=laplacian,
+        spectrum=pairs.spectrum,
+        rank=rank,
+        degree=(pairs.degree, kernel_degree if pairs.degree else 0),
+        seed=request.seed,
+        precision=pairs.precision,
+        is_first_accurate=not problems,
+    )
+    warnings = truncation_warnings(embedding, laplacian, request, rank)
+    warnings += non_convergence(problems, embedding, laplacian, backend, progress)
+    return replace(embedding, warnings=warnings)
