@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import families
 from random_wavelet_features import GraphKernel, RandomWaveletFeatures
-from random_wavelet_features._filtering import resolvent
+from random_wavelet_features._filtering import cholesky, resolvent
 from random_wavelet_features._support import memory
 from routing import favor, watch
 from truth import CosineTruth, Truth, heat, solved
@@ -29,15 +29,14 @@ def fit(graph, rank=8, **options):
 
 @pytest.fixture
 def factorisations(monkeypatch):
-    """The number of entries in the lower triangle of each factor."""
-    sizes, splu = [], resolvent.splu
+    """The bound on the entries of each factor that was begun."""
+    sizes, factor = [], resolvent.ResolventOperator._factor
 
-    def spy(matrix, **options):
-        solver = splu(matrix, **options)
-        sizes.append(solver.L.nnz - matrix.shape[0])
-        return solver
+    def spy(operator):
+        sizes.append(operator.elimination.entries)
+        return factor(operator)
 
-    monkeypatch.setattr(resolvent, "splu", spy)
+    monkeypatch.setattr(resolvent.ResolventOperator, "_factor", spy)
     return sizes
 
 
@@ -105,12 +104,12 @@ def test_given_degrees_are_those_of_the_laplacian(options, factorisations):
     assert not factorisations
 
 
-@pytest.mark.parametrize("fault", [RuntimeError("exactly singular"), MemoryError()])
+@pytest.mark.parametrize("fault", [ArithmeticError("a zero pivot"), MemoryError()])
 def test_a_failed_factorisation_falls_back_on_polynomials(monkeypatch, fault):
     def fail(*args, **options):
         raise fault
 
-    monkeypatch.setattr(resolvent, "splu", fail)
+    monkeypatch.setattr(cholesky, "up_looking", fail)
     graph, truth = solved("mesh", 1030)
     with favor("factored") as taken:
         fitted = fit(graph)
@@ -139,8 +138,8 @@ def test_exact_blocks_of_a_narrow_kernel_use_solves(laplacian, factorisations):
 
 
 def test_series_fall_back_on_polynomials_too(monkeypatch):
-    fail = mock.Mock(side_effect=RuntimeError("exactly singular"))
-    monkeypatch.setattr(resolvent, "splu", fail)
+    fail = mock.Mock(side_effect=ArithmeticError("a zero pivot"))
+    monkeypatch.setattr(cholesky, "up_looking", fail)
     graph, truth = solved("mesh", 1030)
     nodes = np.arange(0, 1030, 50)
     with favor("factored") as taken:

@@ -1,13 +1,16 @@
+from unittest import mock
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import families
 from random_wavelet_features import Graph
 from random_wavelet_features._filtering import compiled, reference
+from random_wavelet_features._filtering import operator as operator_module
 from random_wavelet_features._filtering.operator import LaplacianOperator
-from random_wavelet_features._filtering.ordering import banded_order
 from random_wavelet_features._filtering.panels import gaussian_panel, new_panel
+from random_wavelet_features._filtering.polynomials import chebyshev_series
 from random_wavelet_features._graph.laplacian import Laplacian
 
 FAMILIES = ["path", "mesh", "hubs", "star", "small_components"]
@@ -34,7 +37,7 @@ def test_the_wavefront_equals_its_twin(family, dtype, n_steps):
     results = []
     for module in (compiled, reference):
         arrays, dots = panels(dtype), np.zeros((n_steps, 2))
-        module.sweep(*lay_out(family, dtype), steps, *arrays, dots)
+        module.sweep(*lay_out(family, dtype), steps, *arrays, dots, 0)
         results.append((arrays, dots / 2100))
     for actual, expected in zip(*results, strict=True):
         assert_allclose(actual, expected, rtol=0, atol=500 * np.finfo(dtype).eps)
@@ -50,12 +53,17 @@ def test_the_row_product_equals_its_twin_in_float64(family, dtype):
     assert_allclose(*results, rtol=0, atol=1e-13)
 
 
-def test_a_shuffled_path_gets_a_narrow_band():
-    shuffle = np.random.default_rng(0).permutation(5000)
-    adjacency = families.path(5000)[shuffle][:, shuffle]
-    order = banded_order(adjacency)
-    rows, columns = adjacency[order][:, order].nonzero()
-    assert np.abs(rows - columns).mean() < 5
+@pytest.mark.parametrize("n_threads", [2, 3])
+def test_threads_that_share_a_panel_change_no_bit(n_threads, monkeypatch):
+    monkeypatch.setattr(operator_module, "CACHE_BYTES", 4096)
+    sweep = mock.Mock(wraps=compiled.sweep)
+    monkeypatch.setattr(compiled, "sweep", sweep)
+    adjacency = Graph(families.make("hubs", 2100)).adjacency
+    operator = LaplacianOperator(Laplacian(adjacency, "normalized", 0.0))
+    series = chebyshev_series(np.exp, 0, 1, degree=5).polynomial()
+    shared = operator.apply(series, panels(DTYPES[0])[0], n_threads)
+    assert sweep.call_count == 5 * n_threads
+    assert_array_equal(shared, operator.apply(series, panels(DTYPES[0])[0]))
 
 
 def test_the_step_is_right_on_a_generic_processor(run_python, tmp_path):

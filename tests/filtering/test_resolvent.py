@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import sparse, stats
 
 import families
 from random_wavelet_features import Graph
-from random_wavelet_features._filtering import reference
+from random_wavelet_features._filtering import cholesky, reference, resolvent
 from random_wavelet_features._filtering.elimination import Prices, eliminate
 from random_wavelet_features._filtering.panels import new_panel, quantile_panel
 from random_wavelet_features._filtering.resolvent import ResolventOperator, Shift
@@ -54,14 +54,53 @@ def test_the_search_gives_up_at_either_limit():
     assert order_of(graph, budget=0.9 * found.multiplications) is None
 
 
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize("n_nodes", [60, 300])  # in the larger, every node is a hub
+def test_the_limits_hold_on_a_dense_affinity(n_nodes, compiled):
+    graph = families.make("complete", n_nodes)
+    found = order_of(graph, compiled=compiled)
+    most = 0.9 * (found.entries + found.multiplications)
+    assert order_of(graph, max_entries=0.9 * found.entries, compiled=compiled) is None
+    assert order_of(graph, budget=most, compiled=compiled) is None
+
+
+def by_superlu(edges, diagonal):
+    return cholesky.unpack(cholesky.by_superlu(edges, diagonal))
+
+
+@pytest.mark.parametrize("factor", [cholesky.up_looking, by_superlu])
+@given(family=st.sampled_from(sorted(families.FAMILIES)), seed=st.integers(0, 99))
+def test_the_factors_are_those_of_a_dense_cholesky(factor, family, seed):
+    edges = -Graph(families.make(family, 280, seed)).adjacency
+    n_nodes, diagonal = edges.shape[0], 1 - 2 * edges.sum(axis=1)
+    lower = np.linalg.cholesky(edges.toarray() + np.diag(diagonal))
+    roots, strict = lower.diagonal(), np.tril(lower, -1)
+    *triangles, pivots = factor(edges, diagonal)
+    forward, backward = (
+        -sparse.csr_array(parts[::-1], shape=(n_nodes,) * 2).toarray()
+        for parts in triangles
+    )
+    assert_allclose(pivots, roots**-2, rtol=1e-9)
+    assert_allclose(forward, strict * roots, rtol=1e-9, atol=1e-100)
+    assert_allclose(backward.T, strict / roots, rtol=1e-9, atol=1e-100)
+
+
+@pytest.mark.parametrize("factor", [cholesky.up_looking, by_superlu])
+def test_a_pivot_that_is_not_positive_is_refused(factor):
+    with pytest.raises(ArithmeticError, match="pivot"):
+        factor(-Graph(families.path(10)).adjacency, np.full(10, 1.2))
+
+
 @pytest.mark.parametrize("family", ["mesh", "star", "small_components"])
-@pytest.mark.parametrize("is_compiled", [True, False])
+@pytest.mark.parametrize("way", ["up-looking", "SuperLU", "SciPy alone"])
 @pytest.mark.parametrize(("dtype", "atol"), [("float32", 1e-5), ("float64", 1e-10)])
-def test_a_series_in_the_resolvent_is_the_kernel(family, is_compiled, dtype, atol):
+def test_a_series_in_the_resolvent_is_the_kernel(family, way, dtype, atol, monkeypatch):
     graph, truth = solved(family, 1030)
     shift = Shift(Laplacian(Graph(graph).adjacency, "normalized", 0.0), 0.02)
     operator = ResolventOperator(shift, order_of(graph))
-    if not is_compiled:
+    if way == "SuperLU":
+        monkeypatch.setattr(resolvent, "_LONG_COLUMN", 0)
+    if way == "SciPy alone":
         operator._step = reference
     signals = np.random.default_rng(0).standard_normal((1030, 8)).astype(dtype)
     result = operator.filter(expand(heat(20), shift, 0, 1e-12).polynomial(), signals)

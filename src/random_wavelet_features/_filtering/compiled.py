@@ -4,27 +4,36 @@ The functions release the GIL and start no threads of their own, so they are saf
 under ``fork`` and concurrent calls.
 """
 
-from typing import Any
-
 import numba
 import numpy as np
 
 from .._support import jit
 from .._support.types import Array
-from .lanes import convert, load, multiply, multiply_add, prefetch, splat, store, total
+from .lanes import (
+    Lanes,
+    convert,
+    load,
+    multiply,
+    multiply_add,
+    prefetch,
+    splat,
+    store,
+    total,
+)
 from .ordering import CHUNK_ROWS, LOOKAHEAD
+from .panels import CsrArrays
 
 
 @numba.njit(inline="always")
 def _add_neighbors(
-    result: Any,
+    result: Lanes,
     indices: Array,
     values: Array,
     start: int,
     stop: int,
     panels: Array,
     first_line: int,
-) -> Any:
+) -> Lanes:
     for entry in range(start, stop):
         position = np.uint64(entry)  # unsigned, so that numba adds no wraparound test
         prefetch(panels, first_line + indices[position + np.uint64(LOOKAHEAD)])
@@ -45,6 +54,7 @@ def sweep(
     previous: Array,
     signals: Array,
     dots: Array,
+    first_chunk: int,
 ) -> None:
     """Take several steps in one pass down the matrix, as a wavefront.
 
@@ -52,9 +62,11 @@ def sweep(
     ``reach[chunk]``, the last chunk that those rows touch. As the pattern is symmetric,
     the values it overwrites are by then no longer needed. On a banded matrix all the
     steps stay within the cache; on any other they simply run one after the other.
+
+    Threads can share a single step: each takes from ``first_chunk`` to ``len(reach)``.
     """
     n_steps, n_chunks, n_rows = len(steps), len(reach), len(diagonal)
-    done = np.zeros(n_steps, dtype=np.int64)
+    done = np.full(n_steps, first_chunk)
     while done[n_steps - 1] < n_chunks:
         for step in range(n_steps):
             read = previous if step % 2 else current
@@ -137,7 +149,7 @@ def lay_out(
 
 
 @numba.njit(inline="always")
-def _add_row(result: Any, matrix: Any, row: int, panel: Array) -> Any:
+def _add_row(result: Lanes, matrix: CsrArrays, row: int, panel: Array) -> Lanes:
     indptr, indices, values = matrix
     for entry in range(indptr[np.uint64(row)], indptr[np.uint64(row + 1)]):
         other = convert(load(panel, indices[np.uint64(entry)]), result)
@@ -147,8 +159,8 @@ def _add_row(result: Any, matrix: Any, row: int, panel: Array) -> Any:
 
 @jit.compiled
 def solve_step(
-    forward: tuple[Array, Array, Array],
-    backward: tuple[Array, Array, Array],
+    forward: CsrArrays,
+    backward: CsrArrays,
     pivots: Array,
     step: Array,
     current: Array,
@@ -184,25 +196,7 @@ def solve_step(
 
 
 @jit.compiled
-def add_product(
-    matrix: tuple[Array, Array, Array], panel: Array, result: Array
-) -> None:
+def add_product(matrix: CsrArrays, panel: Array, result: Array) -> None:
     """Add a CSR matrix times a panel to another panel."""
     for row in range(len(result)):
         store(result, row, _add_row(load(result, row), matrix, row, panel))
-
-
-@jit.compiled
-def drop_diagonal(
-    indptr: Array, indices: Array, values: Array, diagonal: Array
-) -> None:
-    """Move a CSR matrix's diagonal out, and negate the rest, in place."""
-    start = kept = 0
-    for row in range(len(diagonal)):
-        for entry in range(start, indptr[row + 1]):
-            if indices[entry] == row:
-                diagonal[row] = values[entry]
-            else:
-                indices[kept], values[kept] = indices[entry], -values[entry]
-                kept += 1
-        start, indptr[row + 1] = indptr[row + 1], kept

@@ -16,8 +16,8 @@ from .operator import LaplacianOperator
 _PRODUCT_ENTRY, _PRODUCT_ROW, _CALL = 1.5e-9, 6e-9, 1e-5
 _SOLVE_ENTRY, _SOLVE_ROW = 6e-9, 4e-8
 # Ordering, factoring and laying out. Below the fixed part, nothing is worth saving.
-_FACTOR = Prices(entry=1e-7, multiplication=7e-10, step=1e-8)
-_FACTOR_ROW, _FACTOR_FIXED = 1.3e-6, 0.05
+_FACTOR = Prices(entry=3e-8, multiplication=7e-10, step=1e-8)
+_FACTOR_ROW, _FACTOR_FIXED = 8e-7, 0.05
 # A coarse start: seconds, then products' worth to coarsen and test, and for each panel.
 _COARSE_FIXED, _COARSE_SETUP, _COARSE_PRODUCTS = 0.05, 130, 35
 # With fewer neighbours a graph is largely chains and trees, as roads are. Merging them
@@ -28,7 +28,7 @@ _SCIPY_SLOWER, _PYTHON_SLOWER = 8, 100
 # Panels are shared among threads, but a factorisation has one. Assume so many.
 _THREADS = 2
 
-# A factorisation cannot be interrupted, so none may be expected to take longer.
+# SuperLU cannot be interrupted, so no factorisation may be expected to take longer.
 _LONGEST_FACTORISATION = 120.0
 # SuperLU holds both triangles with room to grow, and SciPy copies them.
 _BYTES_PER_ENTRY, _BYTES_PER_ROW = 64, 200
@@ -36,9 +36,8 @@ _BYTES_PER_ENTRY, _BYTES_PER_ROW = 64, 200
 _MAX_ENTRIES = 32_000_000
 _MAX_ENTRIES_PER_ROW = 16
 
-# A solid is cut in two by about N^(2/3) nodes. A band much wider says that no few nodes
-# cut the graph, and an order is then sought only if that costs little beside the gain.
-_WIDEST_BAND = 4
+# On a graph that is not spatial, an order is sought only for a gain of so many times
+# the least cost.
 _LONG_SHOT = 10
 # A search that failed is tried again on a budget this many times larger.
 _RETRY = 4
@@ -60,8 +59,20 @@ class Costs:
     @property
     def is_spatial(self) -> bool:
         """Whether the graph is cut in two as easily as a solid is."""
-        operator = self.operator
-        return operator.bandwidth <= _WIDEST_BAND * operator.n_nodes ** (2 / 3)
+        return self.operator.laplacian.is_spatial
+
+    @property
+    def is_road_like(self) -> bool:
+        """Whether the graph is thin and flat, so that its factor should be small.
+
+        Telling takes one breadth-first search, and no order or layout.
+        """
+        return not self._is_meshed and self.operator.laplacian.is_flat
+
+    @property
+    def _is_meshed(self) -> bool:
+        laplacian = self.operator.laplacian
+        return laplacian.adjacency.nnz >= _MESH_NEIGHBORS * laplacian.n_nodes
 
     def products(self, count: float, n_panels: int = 1) -> float:
         """Return the time of ``count`` products with each of some panels."""
@@ -72,9 +83,7 @@ class Costs:
 
     def coarsening(self, n_panels: int) -> float:
         """Return the time of a coarse start; infinite if the graph is unsuited."""
-        laplacian = self.operator.laplacian
-        is_meshed = laplacian.adjacency.nnz >= _MESH_NEIGHBORS * laplacian.n_nodes
-        if not (is_meshed and self.is_spatial):
+        if not (self._is_meshed and self.is_spatial):
             return math.inf
         fixed = _COARSE_FIXED + self.products(_COARSE_SETUP)
         return fixed + self.products(_COARSE_PRODUCTS, n_panels)
@@ -103,9 +112,13 @@ class Costs:
             for_rows, prices = self._prices(n_solves, n_panels)
             seconds = min(budget - for_rows, _LONGEST_FACTORISATION)
             entries = max(_MAX_ENTRIES, _MAX_ENTRIES_PER_ROW * operator.n_nodes)
-            limits = prices, seconds, entries
-            adjacency = operator.laplacian.adjacency
-            found = eliminate(adjacency, *limits, compiled=operator.is_compiled)
+            found = eliminate(
+                operator.laplacian.adjacency,
+                prices,
+                budget=seconds,
+                max_entries=entries,
+                compiled=operator.is_compiled,
+            )
             self._elimination, self._next_budget = found, _RETRY * budget
             if found is None and seconds == _LONGEST_FACTORISATION:
                 self.rule_out_factoring()
@@ -125,7 +138,7 @@ class Costs:
         solves = n_solves * _rounds(n_panels) * self._slower
         row = python * _FACTOR_ROW + solves * _SOLVE_ROW
         entry = _FACTOR.entry + solves * _SOLVE_ENTRY
-        prices = Prices(entry, _FACTOR.multiplication, python * _FACTOR.step)
+        prices = _FACTOR._replace(entry=entry, step=python * _FACTOR.step)
         return _FACTOR_FIXED + row * self.operator.n_nodes, prices
 
 

@@ -1,9 +1,8 @@
 """An order in which to factor a Laplacian, and what that would cost.
 
-A factorisation cannot be interrupted, and no library that installs from wheels tells
-its cost beforehand. So the order is made here, by the approximate minimum degree rule
-on the pattern alone. That counts the factor's entries as it goes, and gives up as soon
-as they are sure to pass a budget.
+No library that installs from wheels tells a factorisation's cost beforehand. So the
+order is made here, by the approximate minimum degree (AMD) rule on the pattern alone.
+That counts the factor's entries as it goes, and gives up once they would pass a limit.
 
 Eliminating a node joins its neighbours into a *clique*, which is kept as a list and
 named after the node. Each remaining node lists its cliques, then its other neighbours.
@@ -11,23 +10,17 @@ named after the node. Each remaining node lists its cliques, then its other neig
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._support import jit
-from .._support.types import Array
+from .._support.types import Array, Sparse
 
 # A node with more neighbours than this times sqrt(N) goes last, and counts as joined to
 # all: updating its list at each of them would take quadratic time.
 _HUB = 10
-
-# The fields of a node: the length of its list, and how many of those are cliques; its
-# degree, and its neighbours in the queue of that degree; the last pivot that met it.
-_LENGTH, _CLIQUES, _DEGREE, _BEFORE, _AFTER, _MET = range(6)
-# The fields of a clique: where its members start, and their number, which is 0 once it
-# is absorbed; how many lie outside the newest clique; the last pivot that met it.
-_START, _SIZE, _OUTSIDE, _SEEN = range(4)
+# The step at which a node was last met, once it is eliminated.
 _GONE = np.iinfo(np.int32).max
 
 
@@ -49,20 +42,26 @@ class Elimination:
 
 
 def eliminate(
-    adjacency: Any, prices: Prices, budget: float, max_entries: float, *, compiled: bool
+    adjacency: Sparse,
+    prices: Prices,
+    budget: float,
+    max_entries: float,
+    *,
+    compiled: bool,
 ) -> Elimination | None:
     """Return a good order, or None if its factor would pass either limit."""
     indptr, n_nodes = adjacency.indptr, adjacency.shape[0]
     is_hub = np.diff(indptr) > _HUB * math.sqrt(n_nodes)
-    lists = adjacency.indices.astype(np.int32)
+    lists = adjacency.indices.astype(np.uint32)
     room = int(min(max_entries, budget / prices.entry, _GONE - n_nodes))
     # Untouched pages of the pool take no memory.
-    pool = np.empty(max(min(room, n_nodes**2 // 2), 0) + n_nodes, np.int32)
+    pool = np.empty(max(min(room, n_nodes**2 // 2), 0) + n_nodes, np.uint32)
     sequence, parents = np.full((2, n_nodes), -1, np.int32)
-    search: Any = jit.on_demand(_search) if compiled else _search
+    search = jit.on_demand(_search) if compiled else _search
     arrange = jit.on_demand(_depth_first) if compiled else _depth_first
-    limits = *map(float, prices), float(budget), float(room)
-    entries, products = search(indptr, lists, is_hub, pool, sequence, parents, *limits)
+    entries, products = search(
+        indptr, lists, is_hub, pool, sequence, parents, prices, float(budget), room
+    )
     if entries < 0:
         return None
     order = arrange(sequence[sequence >= 0], parents)
@@ -77,77 +76,74 @@ def _search(
     pool: Array,
     sequence: Array,
     parents: Array,
-    entry_price: float,
-    product_price: float,
-    step_price: float,
+    prices: Prices,
     budget: float,
-    max_entries: float,
+    max_entries: int,
 ) -> tuple[float, float]:
     """Fill ``sequence`` and the tree of ``parents``; return the two counts, or -1."""
     n_nodes, n_hubs = len(is_hub), int(is_hub.sum())
-    nodes = np.full((n_nodes, 6), -1, np.int32)
-    cliques = np.full((n_nodes, 4), -1, np.int32)
-    queues = np.full(n_nodes + 1, -1, np.int32)
+    # Of a node: the length of its list, and how many of those are cliques; its degree;
+    # the last pivot that met it.
+    lengths, n_cliques, degrees, met = np.full((n_nodes, 4), -1, np.int32).T
+    # Of a clique: where its members start, and their number, which is 0 once it is
+    # absorbed; how many lie outside the newest clique; the last pivot that met it.
+    starts, sizes, n_outside, seen = np.full((n_nodes, 4), -1, np.int32).T
+    # The nodes of each degree form a ring with item ``n_nodes + degree``.
+    before, after = np.arange(2 * n_nodes).repeat(2).astype(np.uint32).reshape(-1, 2).T
 
     def enqueue(node: int, degree: int) -> None:
-        nodes[node, _DEGREE], nodes[node, _BEFORE] = degree, -1
-        nodes[node, _AFTER] = queues[degree]
-        if queues[degree] >= 0:
-            nodes[queues[degree], _BEFORE] = node
-        queues[degree] = node
+        head = n_nodes + degree
+        degrees[node], before[node], after[node] = degree, head, after[head]
+        before[after[head]] = after[head] = node
 
     def dequeue(node: int) -> None:
-        before, after = nodes[node, _BEFORE], nodes[node, _AFTER]
-        if after >= 0:
-            nodes[after, _BEFORE] = before
-        if before >= 0:
-            nodes[before, _AFTER] = after
-        else:
-            queues[nodes[node, _DEGREE]] = after
+        before[after[node]], after[before[node]] = before[node], after[node]
 
-    degrees = 0  # of all that remain: each of their edges will be an entry
+    total = 0  # of the degrees that remain: each edge will be an entry
     for node in range(n_nodes - 1, -1, -1):
         end = start = int(indptr[node])
         for at in range(start, indptr[node + 1]):
             if lists[at] != node and not is_hub[lists[at]]:
                 lists[end] = lists[at]
                 end += 1
-        nodes[node, _LENGTH], nodes[node, _CLIQUES] = end - start, 0
+        lengths[node], n_cliques[node] = end - start, 0
         if not is_hub[node]:
             enqueue(node, end - start)
-            degrees += end - start
+            total += end - start
 
     entries, products, steps = n_hubs**2 / 2, n_hubs**3 / 3, 0
     n_left, n_done, least, filled = n_nodes - n_hubs, 0, 0, 0
-    while n_left:
-        to_come = degrees / 2
-        cost = entry_price * (entries + to_come) + step_price * steps
-        cost += product_price * (products + to_come**2 / n_left)
+    while True:
+        to_come = total / 2 + n_left * n_hubs
+        cost = prices.entry * (entries + to_come) + prices.step * steps
+        cost += prices.multiplication * (products + to_come**2 / max(n_left, 1))
         if cost > budget or entries + to_come > max_entries:
             return -1.0, -1.0
-        while queues[least] < 0:
+        if not n_left:
+            return entries, products
+        while after[n_nodes + least] >= n_nodes:
             least += 1
-        pivot = int(queues[least])
+        pivot = after[n_nodes + least]
         dequeue(pivot)
-        degrees -= int(nodes[pivot, _DEGREE])
-        nodes[pivot, _MET] = _GONE
+        total -= int(degrees[pivot])
+        met[pivot] = _GONE
 
         # Gather the new clique, which absorbs those of the pivot.
         first, start = filled, int(indptr[pivot])
-        middle = start + int(nodes[pivot, _CLIQUES])
+        middle = start + int(n_cliques[pivot])
         for at in range(start, middle):
             old = lists[at]
-            begin = int(cliques[old, _START])
-            for member in range(begin, begin + cliques[old, _SIZE]):
+            begin = int(starts[old])
+            for member in range(begin, begin + sizes[old]):
                 node = pool[member]
-                if nodes[node, _MET] < n_done:
-                    nodes[node, _MET], pool[filled] = n_done, node
+                if met[node] < n_done:
+                    met[node], pool[filled] = n_done, node
                     filled += 1
-            cliques[old, _SIZE], parents[old] = 0, pivot
-        for at in range(middle, start + nodes[pivot, _LENGTH]):
+            sizes[old], parents[old] = 0, pivot
+        for at in range(middle, start + lengths[pivot]):
             node = lists[at]
-            if nodes[node, _MET] < n_done:
-                nodes[node, _MET], pool[filled] = n_done, node
+            if met[node] < n_done:
+                met[node], pool[filled] = n_done, node
                 filled += 1
         stamp, size = n_done, filled - first
 
@@ -155,14 +151,14 @@ def _search(
         for member in range(first, filled):
             node = pool[member]
             dequeue(node)
-            degrees -= int(nodes[node, _DEGREE])
-            steps += int(nodes[node, _LENGTH])
-            for at in range(indptr[node], indptr[node] + nodes[node, _CLIQUES]):
+            total -= int(degrees[node])
+            steps += int(lengths[node])
+            for at in range(indptr[node], indptr[node] + n_cliques[node]):
                 old = lists[at]
-                if cliques[old, _SEEN] != stamp:
-                    cliques[old, _SEEN] = stamp
-                    cliques[old, _OUTSIDE] = cliques[old, _SIZE]
-                cliques[old, _OUTSIDE] -= 1
+                if seen[old] != stamp:
+                    seen[old] = stamp
+                    n_outside[old] = sizes[old]
+                n_outside[old] -= 1
 
         # Shorten each member's list. One with nothing outside the clique goes with it.
         sequence[n_done], last = pivot, pivot
@@ -170,31 +166,29 @@ def _search(
         for member in range(first, filled):
             node, outside = pool[member], 0
             end = start = int(indptr[node])
-            for at in range(start, start + nodes[node, _CLIQUES]):
+            for at in range(start, start + n_cliques[node]):
                 old = lists[at]
-                if cliques[old, _OUTSIDE] > 0:
-                    outside += int(cliques[old, _OUTSIDE])
+                if n_outside[old] > 0:
+                    outside += int(n_outside[old])
                     lists[end] = old
                     end += 1
-                elif cliques[old, _SIZE]:
-                    cliques[old, _SIZE], parents[old] = 0, pivot
+                elif sizes[old]:
+                    sizes[old], parents[old] = 0, pivot
             middle = end
-            for at in range(
-                start + nodes[node, _CLIQUES], start + nodes[node, _LENGTH]
-            ):
-                if nodes[lists[at], _MET] < stamp:
+            for at in range(start + n_cliques[node], start + lengths[node]):
+                if met[lists[at]] < stamp:
                     lists[end] = lists[at]
                     end += 1
             if end == start:
-                nodes[node, _MET], sequence[n_done] = _GONE, node
+                met[node], sequence[n_done] = _GONE, node
                 parents[last], last = node, node
                 n_done += 1
                 continue
             # The list has lost the pivot or one of its cliques, so there is room.
             lists[end], lists[middle] = lists[middle], pivot
-            nodes[node, _CLIQUES] = middle - start + 1
-            nodes[node, _LENGTH] = end - start + 1
-            nodes[node, _DEGREE] = min(nodes[node, _DEGREE], outside + end - middle)
+            n_cliques[node] = middle - start + 1
+            lengths[node] = end - start + 1
+            degrees[node] = min(degrees[node], outside + end - middle)
             pool[kept] = node
             kept += 1
         for column in range(kept - first + n_hubs, size + n_hubs + 1):
@@ -203,12 +197,11 @@ def _search(
         for member in range(first, kept):
             node = pool[member]
             if last != pivot:  # the clique takes the name of the last node to go
-                lists[indptr[node] + nodes[node, _CLIQUES] - 1] = last
-            degree = min(int(nodes[node, _DEGREE]) + kept - first, n_left) - 1
+                lists[indptr[node] + n_cliques[node] - 1] = last
+            degree = min(int(degrees[node]) + kept - first, n_left) - 1
             enqueue(node, degree)
-            degrees, least = degrees + degree, min(least, degree)
-        cliques[last, _START], cliques[last, _SIZE] = first, kept - first
-    return entries, products
+            total, least = total + degree, min(least, degree)
+        starts[last], sizes[last] = first, kept - first
 
 
 def _depth_first(sequence: Array, parents: Array) -> Array:

@@ -3,33 +3,42 @@
 import math
 import threading
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from types import ModuleType
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from .._graph.laplacian import Laplacian
 from .._support import jit
-from .._support.threads import stop_if_cancelled
-from .._support.types import FLOAT32, FLOAT64, Array, DType
+from .._support.threads import map_tasks, stop_if_cancelled
+from .._support.types import FLOAT32, FLOAT64, Array, DType, Sparse
 from . import reference
-from .ordering import CHUNK_ROWS, LOOKAHEAD, banded_order, chunk_reach, inverse_order
-from .panels import CACHE_LINE, gaussian_panel, new_panel, slices
+from .ordering import (
+    CACHE_BYTES,
+    CHUNK_ROWS,
+    LOOKAHEAD,
+    chunk_reach,
+    inverse_order,
+    step_order,
+)
+from .panels import (
+    CACHE_LINE,
+    CACHED_ROWS,
+    CsrArrays,
+    gaussian_panel,
+    new_panel,
+    slices,
+)
 from .polynomials import Polynomial
 
 # On smaller graphs SciPy finishes sooner than numba is imported.
 _COMPILED_FROM_NODES = 1000
 _COMPILED_FROM_ENTRIES = 100_000
-# What one wavefront may keep in flight: a thread's share of a last-level cache.
-_WAVEFRONT_BYTES = 4 * 2**20
 # Matrix entries in one compiled call, which cannot be interrupted: a fraction of a
 # second.
 _ENTRIES_PER_CALL = 50_000_000
-_MAX_STEPS_PER_CALL = 32
-# Rows multiplied at a time, to bound the float64 temporaries.
-_PRODUCT_ROWS = 2**14
 # Rounding the matrix moves an eigenvalue by about this share of eps * lambda_max.
 _DRIFT = 0.25
 
@@ -75,8 +84,8 @@ class Operator(ABC):
     # How often a range filter must vanish at ``upper``.
     n_roots: ClassVar[int] = 0
 
-    def __init__(self, laplacian: Laplacian, order: Array) -> None:
-        self.laplacian, self.order = laplacian, order
+    def __init__(self, laplacian: Laplacian, order: Array | None) -> None:
+        self.laplacian, self._order = laplacian, order
         self.unit = 2.0 ** math.frexp(laplacian.upper)[1]
         self._step = step_module(laplacian)
         self._layouts: dict[DType, Layout] = {}
@@ -91,6 +100,16 @@ class Operator(ABC):
     def is_compiled(self) -> bool:
         """Whether the steps run on the compiled path."""
         return self._step is not reference
+
+    @property
+    def order(self) -> Array:
+        """The node of each row. Unless it was given, it is found when first needed."""
+        with self._lock:
+            if self._order is None and _is_large(self.laplacian):
+                self._order = step_order(self.laplacian, compiled=self.is_compiled)
+            elif self._order is None:
+                self._order = np.arange(self.n_nodes)
+            return self._order
 
     @cached_property
     def position(self) -> Array:
@@ -122,8 +141,12 @@ class Operator(ABC):
         previous: Array,
         signals: Array | None = None,
         dots: Array = NO_DOTS,
+        n_threads: int = 1,
     ) -> tuple[Array, Array]:
-        """Run `reference.run_steps` in place; return the newest two panels."""
+        """Run `reference.run_steps` in place; return the newest two panels.
+
+        Threads are for a caller with only one panel. They change no bit of the result.
+        """
 
     def draw(self, panel: Array, seed: int, index: int) -> Array:
         """Fill a panel with the Gaussian signals of this number in a block."""
@@ -150,15 +173,16 @@ class Operator(ABC):
         out.view(row)[:, 0][self.order] = panel[:, :width].view(row)[:, 0]
         return out
 
-    def apply(self, polynomial: Polynomial, panel: Array) -> Array:
+    def apply(self, polynomial: Polynomial, panel: Array, n_threads: int = 1) -> Array:
         """Return the polynomial times ``panel``, which may be overwritten."""
         spare = new_panel(self.n_nodes, panel.dtype)
+        advance = partial(self.advance, n_threads=n_threads)
         if not polynomial.is_series:
-            return self.advance(polynomial.steps, panel, spare)[0]
+            return advance(polynomial.steps, panel, spare)[0]
         # From zeros, the first step of a series needs no product.
         current = new_panel(self.n_nodes, panel.dtype)
         np.multiply(panel, float(polynomial.steps[0, 3]), out=current)
-        return self.advance(polynomial.steps[1:], current, spare, panel)[0]
+        return advance(polynomial.steps[1:], current, spare, panel)[0]
 
     def filter(self, polynomial: Polynomial, signals: Array) -> Array:
         """Return the polynomial times a panel's worth of signals, in node order."""
@@ -176,12 +200,12 @@ class Operator(ABC):
     def multiply(self, panel: Array) -> Array:
         """Return ``L / unit`` times ``panel``, rounded only at the end."""
         result = np.empty_like(panel)
-        for span in slices(self.n_nodes, _PRODUCT_ROWS):
+        for span in slices(self.n_nodes, CACHED_ROWS):
             result[span] = self.rows_and_products(panel[None], span)[1]
         return result
 
-    def add_product(self, matrix: Any, panel: Array, result: Array) -> None:
-        """Add a matrix, given as the three arrays of CSR, times a panel to another."""
+    def add_product(self, matrix: CsrArrays, panel: Array, result: Array) -> None:
+        """Add a matrix times a panel to another."""
         self._step.add_product(matrix, panel, result)
 
     def layout(self, dtype: DType) -> Layout:
@@ -191,7 +215,7 @@ class Operator(ABC):
                 self._layouts[dtype] = self._lay_out(dtype)
             return self._layouts[dtype]
 
-    def matrix(self, dtype: DType) -> tuple[Any, Array]:
+    def matrix(self, dtype: DType) -> tuple[Sparse, Array]:
         """Return the layout as a SciPy matrix of the edges, and the diagonal."""
         indptr, indices, values, diagonal, _ = self.layout(dtype)
         parts = values, indices[: len(values)], indptr
@@ -210,9 +234,18 @@ class Operator(ABC):
         np.cumsum(np.diff(adjacency.indptr)[self.order], out=indptr[1:])
         indices = np.zeros(adjacency.nnz + LOOKAHEAD, dtype=np.int32)
         values = np.empty(adjacency.nnz, dtype=dtype)
-        source = adjacency.indptr, adjacency.indices, adjacency.data, laplacian.scale
-        places = self.order, self.position
-        self._step.lay_out(*source, self.unit, *places, indptr, indices, values)
+        self._step.lay_out(
+            indptr=adjacency.indptr,
+            indices=adjacency.indices,
+            weights=adjacency.data,
+            scale=laplacian.scale,
+            unit=self.unit,
+            order=self.order,
+            position=self.position,
+            new_indptr=indptr,
+            new_indices=indices,
+            values=values,
+        )
         diagonal = (laplacian.diagonal[self.order] / self.unit).astype(dtype)
         return Layout(indptr, indices, values, diagonal, chunk_reach(indptr, indices))
 
@@ -221,26 +254,16 @@ class LaplacianOperator(Operator):
     """The Laplacian itself, divided by ``unit``."""
 
     def __init__(self, laplacian: Laplacian, order: Array | None = None) -> None:
-        if order is None and _is_large(laplacian):
-            order = banded_order(laplacian.adjacency)
-        super().__init__(
-            laplacian, np.arange(laplacian.n_nodes) if order is None else order
-        )
+        super().__init__(laplacian, order)
         self.lower = laplacian.lower / self.unit
         self.upper = laplacian.upper / self.unit
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Self], tuple[Laplacian, Array]]:
         return type(self), (self.laplacian, self.order)
 
     @property
     def single_drift(self) -> float:
         return _DRIFT * float(np.finfo(FLOAT32).eps)
-
-    @cached_property
-    def bandwidth(self) -> int:
-        """About how far apart in the order two neighbours can be."""
-        reach = (next(iter(self._layouts.values()), None) or self.layout(FLOAT32)).reach
-        return CHUNK_ROWS * int((reach - np.arange(len(reach))).max())
 
     def eigenvalues(self, points: Array) -> Array:
         return np.clip(points, self.lower, self.upper) * self.unit
@@ -255,15 +278,33 @@ class LaplacianOperator(Operator):
         previous: Array,
         signals: Array | None = None,
         dots: Array = NO_DOTS,
+        n_threads: int = 1,
     ) -> tuple[Array, Array]:
         layout = self.layout(current.dtype)
         signals = current if signals is None else signals
         steps = np.array(steps, dtype=current.dtype)
-        for batch in slices(len(steps), self._steps_per_call(layout)):
-            stop_if_cancelled()
+        at_once, n_chunks = self._steps_per_call(layout), len(layout.reach)
+        n_parts = 1
+        if self.is_compiled and at_once == 1 and not len(dots):
+            # Starting a thread takes as long as a step on what the cache holds.
+            n_parts = min(n_threads, math.ceil(current.nbytes / CACHE_BYTES))
+
+        def sweep(batch: slice, chunks: slice) -> None:
+            part = layout._replace(reach=layout.reach[: chunks.stop])
             self._step.sweep(
-                *layout, steps[batch], current, previous, signals, dots[batch]
+                *part,
+                steps[batch],
+                current,
+                previous,
+                signals,
+                dots[batch],
+                chunks.start,
             )
+
+        parts = slices(n_chunks, math.ceil(n_chunks / n_parts))
+        for batch in slices(len(steps), at_once):
+            stop_if_cancelled()
+            map_tasks(partial(sweep, batch), parts, n_parts)
             if len(steps[batch]) % 2:
                 current, previous = previous, current
         return current, previous
@@ -279,7 +320,5 @@ class LaplacianOperator(Operator):
         row_bytes = 2 * CACHE_LINE + (4 + layout.values.itemsize) * (
             n_entries / self.n_nodes
         )
-        in_cache = _WAVEFRONT_BYTES / (band * row_bytes)
-        return int(
-            max(1, min(in_cache, _ENTRIES_PER_CALL / n_entries, _MAX_STEPS_PER_CALL))
-        )
+        in_cache = CACHE_BYTES / (band * row_bytes)
+        return int(max(1, min(in_cache, _ENTRIES_PER_CALL / n_entries)))

@@ -1,45 +1,98 @@
-"""The node order in which the step runs fastest."""
-
-from typing import Any
+"""The node order in which the step runs fastest: by band, or else by community."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._support.types import Array
+from .._graph.laplacian import Laplacian
+from .._support import jit
+from .._support.types import Array, Sparse
+from .panels import CACHE_LINE
 
 # Rows that the wavefront advances at a time: 16 kB of each panel.
 CHUNK_ROWS = 256
 # The step asks for a neighbour's values this many entries before it needs them, which
 # hides the memory's latency where no order is banded. Index arrays are padded to match.
 LOOKAHEAD = 64
-# SciPy sorts each node's neighbours by insertion, so larger hubs are not expanded.
-_HUB_DEGREE = 10_000
+# What a step may keep in flight: a thread's share of a last-level cache.
+CACHE_BYTES = 4 * 2**20
+# Sweeps at a level, and levels. Further ones spare under 1% of the reads from memory.
+_LOUVAIN_PASSES = 3
 
 
-def cuthill_mckee(adjacency: Any) -> Array:
-    """Return the reverse Cuthill-McKee order, in linear time even around hubs."""
-    is_hub = np.diff(adjacency.indptr) > _HUB_DEGREE
-    if is_hub.any():
-        adjacency = sparse.csr_array(sparse.diags_array(1.0 - is_hub) @ adjacency)
-        adjacency.eliminate_zeros()
-    return reverse_cuthill_mckee(adjacency, symmetric_mode=True)
+def step_order(laplacian: Laplacian, *, compiled: bool) -> Array:
+    """Return the nodes in an order that keeps neighbours close in memory."""
+    adjacency = laplacian.adjacency
+    if laplacian.is_spatial or 2 * CACHE_LINE * laplacian.bandwidth <= CACHE_BYTES:
+        order = reverse_cuthill_mckee(adjacency, symmetric_mode=True)
+    elif compiled:
+        order = community_order(adjacency)
+    else:  # Python would take longer over the communities than they save
+        order = np.arange(laplacian.n_nodes)
+    # With rows of one length together, the processor predicts where each loop ends.
+    return _sort_chunks(order, np.diff(adjacency.indptr))
 
 
-def banded_order(adjacency: Any) -> Array:
-    """Return the nodes in an order that keeps neighbours close in memory.
+def _sort_chunks(order: Array, keys: Array) -> Array:
+    """Sort each chunk of an order, stably, by its nodes' keys up to 255."""
+    largest = np.iinfo(np.uint8).max  # one byte, for which NumPy has a radix sort
+    small = np.full(-(-len(order) // CHUNK_ROWS) * CHUNK_ROWS, largest, dtype=np.uint8)
+    small[: len(order)] = np.minimum(keys, largest)[order]
+    within = np.argsort(small.reshape(-1, CHUNK_ROWS), axis=1, kind="stable")
+    within += np.arange(0, len(small), CHUNK_ROWS)[:, None]
+    return order[within.ravel()[: len(order)]]
 
-    Within each chunk rows are sorted by length, so that the processor predicts where
-    the loop over a row ends.
+
+def community_order(adjacency: Sparse) -> Array:
+    """Return an order in which each of some nested communities is one run of nodes.
+
+    They come from the Louvain method, cut short: nodes move between communities for a
+    few sweeps, and the communities are the nodes of the next level. Weights play no
+    part, since every edge costs the step the same.
     """
-    order = cuthill_mckee(adjacency)
-    n_nodes = len(order)
-    longest = np.iinfo(np.uint8).max  # one byte, for which NumPy has a radix sort
-    lengths = np.full(-(-n_nodes // CHUNK_ROWS) * CHUNK_ROWS, longest, dtype=np.uint8)
-    lengths[:n_nodes] = np.minimum(np.diff(adjacency.indptr), longest)[order]
-    within = np.argsort(lengths.reshape(-1, CHUNK_ROWS), axis=1, kind="stable")
-    within += np.arange(0, len(lengths), CHUNK_ROWS)[:, None]
-    return order[within.ravel()[:n_nodes]]
+    indptr, indices = adjacency.indptr, adjacency.indices
+    counts, sizes = np.ones(len(indices), np.float32), np.ones(len(indptr) - 1)
+    levels: list[Array] = []
+    for _ in range(_LOUVAIN_PASSES):
+        labels = jit.on_demand(_move_nodes)(indptr, indices, counts, sizes)
+        labels = (np.cumsum(np.bincount(labels) > 0, dtype=np.int32) - 1)[labels]
+        levels.append(labels)
+        sizes = np.bincount(labels, sizes).astype(float)
+        nodes = np.arange(len(labels), dtype=np.int32)
+        members = sparse.csr_array((np.ones(len(nodes), np.float32), (labels, nodes)))
+        merged = members @ sparse.csr_array(
+            (counts, labels[indices], indptr), shape=members.shape[::-1]
+        )
+        indptr, indices, counts = merged.indptr, merged.indices, merged.data
+    order: Array = np.arange(len(sizes))
+    for labels in reversed(levels):
+        order = np.argsort(inverse_order(order)[labels], kind="stable")
+    return order.astype(np.int32)
+
+
+def _move_nodes(indptr: Array, indices: Array, counts: Array, sizes: Array) -> Array:
+    """Let each node join the community to which it has most edges beyond chance."""
+    n_nodes, whole = len(sizes), sizes.sum()
+    labels, totals = np.arange(n_nodes).astype(np.uint32), sizes.copy()
+    votes, candidates = np.zeros(n_nodes, np.float32), np.empty(n_nodes + 1, np.uint32)
+    for _ in range(_LOUVAIN_PASSES):
+        for node in range(n_nodes):
+            n_candidates, degree = np.uint64(0), 0.0
+            for entry in range(np.uint64(indptr[node]), np.uint64(indptr[node + 1])):
+                if indices[entry] != node:
+                    label = candidates[n_candidates] = labels[np.uint64(indices[entry])]
+                    n_candidates += np.uint64(votes[label] == 0)
+                    votes[label] += counts[entry]
+                    degree += counts[entry]
+            best, most = labels[node], 0.0
+            totals[best] -= sizes[node]
+            for label in candidates[:n_candidates]:
+                gain, votes[label] = votes[label] * whole - degree * totals[label], 0
+                if gain > most:
+                    best, most = label, gain
+            labels[node] = best
+            totals[best] += sizes[node]
+    return labels.view(np.int32)
 
 
 def inverse_order(order: Array) -> Array:

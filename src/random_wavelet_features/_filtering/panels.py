@@ -6,16 +6,21 @@ then one aligned load, and panels never depend on each other.
 
 import math
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
 from .._support.types import Array, DType
 
+# A CSR matrix as compiled code takes it: row pointers, column indices and values.
+CsrArrays: TypeAlias = tuple[Array, Array, Array]
+
 CACHE_LINE = 64
 # The signals, and two iterates of the recurrence.
 PANELS_PER_THREAD = 3
-_CACHED_ROWS = 2048
+# Rows worked on at a time, so that float64 temporaries stay in the cache.
+CACHED_ROWS = 2048
 # The eight signs that each byte stands for.
 _SIGNS = 1.0 - 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
 
@@ -49,7 +54,7 @@ def quantile_panel(panel: Array, seed: int, key: tuple[int, ...]) -> Array:
     """Do as `gaussian_panel`, five times faster, from a table of 65,536 quantiles."""
     stream = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
     table = _quantiles(panel.dtype)
-    for span in slices(len(panel), _CACHED_ROWS):
+    for span in slices(len(panel), CACHED_ROWS):
         values = panel[span].reshape(-1)
         codes = stream.random_raw(len(values) // 4).view(np.uint16)
         table.take(codes, out=values, mode="clip")
@@ -78,7 +83,7 @@ def sign_panel(order: Array, dtype: DType, seed: int, first: int) -> Array:
 
 def symmetric_inner(left: Array, right: Array) -> Array:
     """Return the symmetric part of ``left.T @ right``, with long sums in float64."""
-    parts = (left[span].T @ right[span] for span in slices(len(left), _CACHED_ROWS))
+    parts = (left[span].T @ right[span] for span in slices(len(left), CACHED_ROWS))
     total = sum(parts, np.zeros((left.shape[1],) * 2))
     return (total + total.T) / 2
 

@@ -5,11 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from .._support.threads import stop_if_cancelled
 from .._support.types import Array
-from .panels import slices
-
-# Rows whose values are computed at a time, to bound the float64 temporaries.
-_SETUP_ROWS = 2**14
+from .panels import CACHED_ROWS, CsrArrays, slices
 
 
 def run_steps(
@@ -27,6 +25,7 @@ def run_steps(
     inner products with the one before it and with itself.
     """
     for step, (a, b, c, d) in enumerate(steps.tolist()):
+        stop_if_cancelled()
         new = multiply(current)
         new += b * current
         new *= a
@@ -51,8 +50,10 @@ def sweep(
     previous: Array,
     signals: Array,
     dots: Array,
+    first_chunk: int,
 ) -> None:
     """Take ``steps`` with the Laplacian whose diagonal and CSR remainder are given."""
+    assert first_chunk == 0  # SciPy's steps are never shared among threads
     parts = (values, indices[: len(values)], indptr)
     matrix = sparse.csr_array(parts, shape=(len(diagonal),) * 2)
 
@@ -103,7 +104,7 @@ def lay_out(
 ) -> None:
     """Write ``-S W S / unit`` with its rows and columns in the given order."""
     adjacency = sparse.csr_array((weights, indices, indptr), shape=(len(order),) * 2)
-    for span in slices(len(order), _SETUP_ROWS):
+    for span in slices(len(order), CACHED_ROWS):
         rows = adjacency[order[span]]
         entries = slice(new_indptr[span.start], new_indptr[span.stop])
         new_indices[entries] = position.take(rows.indices)
@@ -111,8 +112,6 @@ def lay_out(
         values[entries] = scale[rows.indices] * rows.data * factors
 
 
-def add_product(
-    matrix: tuple[Array, Array, Array], panel: Array, result: Array
-) -> None:
+def add_product(matrix: CsrArrays, panel: Array, result: Array) -> None:
     """Add a CSR matrix times a panel to another panel."""
     result += sparse.csr_array(matrix[::-1], shape=(len(result), len(panel))) @ panel

@@ -7,24 +7,24 @@ Low-degree polynomials of it then do what would take degree ``sqrt(upper / shift
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU
 
 from .._graph.laplacian import Laplacian
 from .._support.threads import stop_if_cancelled
 from .._support.types import FLOAT32, FLOAT64, Array, DType
+from . import cholesky
 from .elimination import Elimination
 from .operator import NO_DOTS, Operator
-from .panels import new_panel, quantile_panel, slices
+from .panels import new_panel, quantile_panel
 from .reference import run_steps
 
 # Shifts below this share of the largest eigenvalue are rounding, even in float64.
 SMALLEST_SHIFT = 1e-13
-# SuperLU takes several columns at once. That pays only if they are at least this long.
-_LONG_COLUMN, _COLUMNS_AT_ONCE = 100, 8
+# On columns of this length SuperLU, which takes several at once, is the faster.
+_LONG_COLUMN = 250
 # Sums are in float64, so float32 panels only add white noise, whose square moves a Ritz
 # value. Orthogonalising magnifies that noise to about this many roundings.
 _NOISE = 150
@@ -58,14 +58,6 @@ class Shift:
         return above / (above + self.size)
 
 
-class _Factors(NamedTuple):
-    """``L D L.T``: minus the rows of ``L D`` and of ``L.T``, and ``1 / D``."""
-
-    forward: tuple[Array, Array, Array]
-    backward: tuple[Array, Array, Array]
-    pivots: Array
-
-
 class ResolventOperator(Operator):
     """``M (M + shift)^-1``. It is factored when it is first used."""
 
@@ -77,9 +69,9 @@ class ResolventOperator(Operator):
         super().__init__(shift.laplacian, elimination.order)
         self.shift, self.elimination = shift, elimination
         self.lower, self.upper = 0.0, float(self.points(np.array(self.laplacian.upper)))
-        self._factors: Any = None
+        self._factors: cholesky.Factors | SuperLU | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Self], tuple[Shift, Elimination]]:
         return type(self), (self.shift, self.elimination)
 
     @property
@@ -103,18 +95,25 @@ class ResolventOperator(Operator):
         previous: Array,
         signals: Array | None = None,
         dots: Array = NO_DOTS,
+        n_threads: int = 1,
     ) -> tuple[Array, Array]:
         factors = self.factor()
         signals = current if signals is None else signals
         work = new_panel(self.n_nodes, current.dtype)
-        for one in slices(len(steps), 1):
+
+        def multiply_by_scipy(panel: Array) -> Array:
+            assert isinstance(factors, SuperLU)
+            with self._lock:  # SciPy does not promise concurrent solves
+                return panel - factors.solve(panel.astype(FLOAT64))
+
+        if not self.is_compiled:
+            run_steps(multiply_by_scipy, steps, current, previous, signals, dots)
+            return (previous, current) if len(steps) % 2 else (current, previous)
+        for index, step in enumerate(np.array(steps)):
             stop_if_cancelled()
-            panels = current, previous, signals
-            if self.is_compiled:
-                step = np.array(steps[one.start])
-                self._step.solve_step(*factors, step, *panels, work, dots[one])
-            else:
-                run_steps(self._multiply_by_scipy, steps[one], *panels, dots[one])
+            self._step.solve_step(
+                *factors, step, current, previous, signals, work, dots[index:]
+            )
             current, previous = previous, current
         return current, previous
 
@@ -122,7 +121,7 @@ class ResolventOperator(Operator):
         # NumPy's Gaussians would cost as much as half of the few solves that follow.
         return quantile_panel(panel, seed, (0, index))
 
-    def factor(self) -> Any:
+    def factor(self) -> cholesky.Factors | SuperLU:
         """Return the factors of ``M / shift + I``, or raise `FactorisationError`."""
         with self._lock:
             if self._factors is None:
@@ -136,38 +135,16 @@ class ResolventOperator(Operator):
     def _product_dtype(self, dtype: DType) -> DType:
         return FLOAT64
 
-    def _multiply_by_scipy(self, panel: Array) -> Array:
-        with self._lock:  # SciPy does not promise concurrent solves
-            return panel - self.factor().solve(panel.astype(FLOAT64))
-
-    def _factor(self) -> Any:
+    def _factor(self) -> cholesky.Factors | SuperLU:
         edges, diagonal = self.matrix(FLOAT64)
         scale = self.unit / self.shift.size
         diagonal = scale * (diagonal - self.laplacian.lower / self.unit) + 1
-        rows = np.arange(self.n_nodes + 1, dtype=edges.indices.dtype)
-        matrix = scale * edges + sparse.csr_array((diagonal, rows[:-1], rows))
-        counts = self.elimination
+        counts, edges = self.elimination, scale * edges
         is_long = counts.multiplications > _LONG_COLUMN * counts.entries
         try:
-            # In the given order and with no pivoting, as the counts are for that.
-            solver = splu(
-                sparse.csc_array(matrix),
-                permc_spec="NATURAL",
-                diag_pivot_thresh=0.0,
-                relax=1,
-                panel_size=_COLUMNS_AT_ONCE if is_long else 1,
-                options={"SymmetricMode": True, "Equil": False},
-            )
-            # The columns of the upper factor are the rows of the lower, times D.
-            upper = solver.U
-        except (RuntimeError, MemoryError) as error:  # a zero pivot, or no room
+            if self.is_compiled and not is_long:
+                return cholesky.up_looking(edges, diagonal)
+            solver = cholesky.by_superlu(edges, diagonal)
+            return cholesky.unpack(solver) if self.is_compiled else solver
+        except (ArithmeticError, RuntimeError, MemoryError) as error:
             raise FactorisationError(str(error) or "out of memory") from error
-        is_in_order = (rows[:-1] == [solver.perm_r, solver.perm_c]).all()
-        if not (is_in_order and (upper.diagonal() > 0).all()):
-            raise FactorisationError("rounding made a pivot negative")
-        if not self.is_compiled:
-            return solver
-        forward, backward = ((m.indptr, m.indices, m.data) for m in (upper, solver.L))
-        self._step.drop_diagonal(*backward, diagonal)
-        self._step.drop_diagonal(*forward, diagonal)
-        return _Factors(forward, backward, 1 / diagonal)

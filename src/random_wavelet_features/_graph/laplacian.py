@@ -6,16 +6,19 @@ diagonal and ``S = (D + tau)^-1/2``; the combinatorial one has ``D + tau`` and
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from .._support.types import FLOAT64, Array
+from .._support.types import FLOAT64, Array, Sparse
+
+# A solid is cut in two by about N^(2/3) nodes, and a plane by N^(1/2). A band more than
+# so many times wider says that the graph is neither.
+_WIDEST_BAND = 4
 
 
-def row_sums(matrix: Any) -> Array:
+def row_sums(matrix: Sparse) -> Array:
     """Return the row sums of a CSR matrix, added up in float64."""
     sums = np.zeros(matrix.shape[0])
     filled = np.flatnonzero(np.diff(matrix.indptr))
@@ -42,7 +45,7 @@ class Laplacian:
         An interval that is guaranteed to hold the spectrum.
     """
 
-    def __init__(self, adjacency: Any, kind: str, regularization: float) -> None:
+    def __init__(self, adjacency: Sparse, kind: str, regularization: float) -> None:
         self.normalized = kind == "normalized"
         self.regularization = tau = float(regularization)
         self.n_nodes: int = adjacency.shape[0]
@@ -78,7 +81,7 @@ class Laplacian:
         """The bound that kernel parameters are held to: 2 if normalized."""
         return 2.0 if self.normalized else self.upper
 
-    def matrix(self) -> Any:
+    def matrix(self) -> Sparse:
         """Return ``L`` as a float64 CSR array."""
         weights = self.adjacency
         values = self.scale[weights.indices] * weights.data
@@ -91,10 +94,39 @@ class Laplacian:
     def components(self) -> Array:
         """The connected component of each node."""
         # A plain search is three times faster, and often finds the only one.
-        if len(breadth_first_order(self.adjacency, 0, True, False)) == self.n_nodes:
+        if self._first_search[0] == self.n_nodes:
             return np.zeros(self.n_nodes, dtype=np.int32)
         # Strong components of a symmetric matrix are the same, and need no transpose.
         return connected_components(self.adjacency, connection="strong")[1]
+
+    @cached_property
+    def bandwidth(self) -> int:
+        """About how far apart two neighbours must lie, in the best order of nodes."""
+        n_reached, width = self._first_search
+        if 2 * n_reached < self.n_nodes:
+            largest = np.bincount(self.components).argmax()
+            width = self._search(int(np.argmax(self.components == largest)))[1]
+        return max(width, int(np.diff(self.adjacency.indptr).max()))
+
+    @property
+    def is_spatial(self) -> bool:
+        """Whether the graph is cut in two as easily as a solid is."""
+        return self.bandwidth <= _WIDEST_BAND * self.n_nodes ** (2 / 3)
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the graph is cut in two as easily as a plane is."""
+        return self.bandwidth <= _WIDEST_BAND * self.n_nodes ** (1 / 2)
+
+    @cached_property
+    def _first_search(self) -> tuple[int, int]:
+        return self._search(0)
+
+    def _search(self, start: int) -> tuple[int, int]:
+        """Return how many nodes a breadth-first search meets, and its longest queue."""
+        order, parents = breadth_first_order(self.adjacency, start)
+        n_children = np.bincount(parents[order[1:]], minlength=self.n_nodes)
+        return len(order), 1 + int(np.cumsum(n_children[order] - 1).max())
 
     @cached_property
     def null_components(self) -> Array:
@@ -109,7 +141,7 @@ class Laplacian:
             ranked[self.degrees[first_node[ranked]] > 0] if self.normalized else ranked
         )
 
-    def null_vectors(self, count: int) -> Any:
+    def null_vectors(self, count: int) -> Sparse:
         """Return the unit eigenvectors of the first `null_components`, as sparse."""
         column = np.full(self.components.max() + 1, -1)
         column[self.null_components[:count]] = np.arange(count)

@@ -82,7 +82,7 @@ def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _R
 
 
 @cache
-def on_demand(function: Callable[..., Any]) -> Callable[..., Any]:
+def on_demand(function: Callable[..., _Result]) -> Callable[..., _Result]:
     """Return a plain Python function `compiled`; small inputs can do without numba."""
     return compiled(function)
 
