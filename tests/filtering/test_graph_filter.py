@@ -1,13 +1,14 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
 import families
-from random_wavelet_features import graph_filter
+from random_wavelet_features import Graph, graph_filter
 from truth import dense_laplacian, heat, solved
 
 
@@ -81,3 +82,37 @@ def test_a_poor_series_is_never_silent():
         graph_filter(graph, heat(1), degree=10**9)
     with pytest.raises(ValueError, match="inf at lambda = 0"):
         graph_filter(graph, lambda x: 1 / x)
+
+
+class TestSignals:
+    graph = Graph.from_edges([("a", "b"), ("b", "c")])
+    signal = np.array([1.0, 0.0, 4.0])
+
+    @pytest.fixture
+    def smooth(self):
+        return graph_filter(self.graph, np.exp)
+
+    @pytest.mark.parametrize("kind", [sparse.csr_array, sparse.csc_matrix])
+    def test_one_sparse_column_is_filtered(self, smooth, kind):
+        column = self.signal[:, None]
+        assert_allclose(smooth @ kind(column), smooth @ column)
+
+    @pytest.mark.parametrize("kind", [pd.Series, pd.DataFrame])
+    def test_an_index_in_another_order_warns(self, smooth, kind):
+        expected = smooth @ self.signal
+        for index in (None, list("abc")):
+            assert_allclose((smooth @ kind(self.signal, index)).ravel(), expected)
+        with pytest.warns(UserWarning, match="index .'c', 'a', 'b'"):
+            assert_allclose((smooth @ kind(self.signal, list("cab"))).ravel(), expected)
+
+    def test_a_masked_value_is_not_used(self, smooth):
+        masked = np.ma.masked_equal([1.0, -9999, 4.0], -9999)
+        for apply in (smooth.__matmul__, smooth.matvec, smooth.T.dot):
+            with pytest.raises(ValueError, match="mask"):
+                apply(masked)
+
+
+def test_a_jump_gets_advice_that_can_be_followed():
+    with pytest.warns(UserWarning, match="smooth any jump") as caught:
+        graph_filter(np.ones((3, 3)), lambda lam: 1.0 * (lam < 0.7), degree=20)
+    assert "auto" not in str(caught[0].message)

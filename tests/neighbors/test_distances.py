@@ -1,6 +1,9 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_moons
 from sklearn.linear_model import LogisticRegression
@@ -12,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 import families
 from random_wavelet_features import Graph, RandomWaveletFeatures
+from random_wavelet_features._neighbors.distances import smallest_entries
 
 POINTS, CLASSES = make_moons(240, noise=0.15, random_state=0)
 SEEN, UNSEEN = POINTS[:200], POINTS[200:]
@@ -129,3 +133,12 @@ class TestMistakenMatrices:
         with pytest.warns(UserWarning, match="negligible.*all but disconnected") as w:
             features("precomputed").fit(rbf_kernel(points, gamma=gamma))
         assert len(w) == 1
+
+
+def test_no_neighbour_is_lost_where_the_default_integer_has_32_bits(monkeypatch):
+    # In 32 bits, row 2**15 of 2**17 columns would start where row 0 does.
+    shape, rows = (2**15 + 1, 2**17), [0, 2**15]
+    matrix = sparse.csr_array(([1.0, 2.0], (rows, [5, 5])), shape)
+    matrix.indices, matrix.indptr = np.int32(matrix.indices), np.int32(matrix.indptr)
+    monkeypatch.setattr(np, "arange", partial(np.arange, dtype=np.int32))
+    assert smallest_entries(matrix, 1).distances[rows, 0].tolist() == [1, 2]

@@ -92,6 +92,9 @@ def test_a_container_gives_its_graph(name):
         (dict.fromkeys(PAIRS, "red"), "values .* are ignored"),
         ([(0, 7, 8), (1, 8, 9), (2, 9, 7)], "looks like row numbers"),
         (np.array([[0, 1, 5], [1, 2, 9]]), "The rows are taken"),
+        (np.array([[0, 1, 2], [1, 2, 0]]), "ambiguous"),
+        (Counter(ROWS), "taken as whole edges"),
+        (PEOPLE.assign(x=list("pqr"), y=0).set_index(["person", "friend"]), "index"),
     ],
 )
 def test_a_choice_between_readings_is_said(edges, message):
@@ -105,8 +108,6 @@ def test_a_choice_between_readings_is_said(edges, message):
         (nx.to_dict_of_lists(NETWORK), "nodes to their neighbours"),
         (nx.to_dict_of_dicts(nx.grid_2d_graph(2, 2)), "nodes to their neighbours"),
         (Counter([("a", "likes", "b")]), "three parts"),
-        (np.array([[0, 1, 2], [1, 2, 0]]), "ambiguous"),
-        (PEOPLE.assign(x=list("pqr"), y=0).set_index(["person", "friend"]), "index"),
         (PEOPLE.set_index("person"), "index"),
         (read("sep=,\n" + PEOPLE.to_csv(index=False)), "title row"),
     ],

@@ -119,7 +119,7 @@ def test_a_misspelt_column_lists_the_real_ones():
         ("My network,,\nsource,target,weight\na,b,2", {}, "title row"),
         ("My network\nsource,target,weight\na,b,2", {}, "title row"),
         ("My network,,\nperson,friend,weight\na,b,2", {}, "title row"),
-        ("source,target\na,b", {"header": None}, "header taken as an edge"),
+        ("source,target,weight\na,b,2", {"header": None}, "header taken as an edge"),
         ("u,v\n1,2\n2,3", {"header": None}, "header taken as an edge"),
         ("1,2\n2,3\n3,1", {}, "first edge may have been taken as the header"),
     ],

@@ -96,11 +96,12 @@ def test_joined_tables_with_ids_of_two_types_warn():
         assert Graph.from_edges(pd.concat([table, table.astype(str)])).n_nodes == 6
 
 
-@pytest.mark.parametrize("convert", [np.asarray, np.ndarray.tolist])
-def test_long_ids_that_passed_through_floats_are_refused(convert):
+def test_long_ids_that_passed_through_floats_are_pointed_out():
     table = pd.DataFrame({**columns([10**17, 10**17 + 1, 10**17 + 2]), "weight": 0.5})
     with pytest.raises(ValueError, match="may already have been merged"):
-        Graph.from_edges(convert(table.to_numpy()))
+        Graph.from_edges(table.to_numpy())
+    with pytest.warns(UserWarning, match="may already have been merged"):
+        assert Graph.from_edges([(1e20, 0.5)]).nodes.tolist() == [0.5, 1e20]
 
 
 @pytest.mark.parametrize("convert", [pl.from_pandas, pa.table])
@@ -164,9 +165,9 @@ def test_nodes_with_no_plain_order_name_the_rows_as_they_iterate(nodes):
         assert Graph(MATRIX, nodes=nodes).nodes.tolist() == list(nodes)
 
 
-def test_a_missing_label_names_no_row():
-    with pytest.raises(ValueError, match="missing label"):
-        Graph(MATRIX, nodes=["a", None, "c"])
+def test_a_missing_label_is_pointed_out():
+    with pytest.warns(UserWarning, match="missing label None"):
+        assert Graph(MATRIX, nodes=["a", None, "c"]).nodes.tolist() == ["a", None, "c"]
 
 
 @pytest.mark.parametrize("kind", [list, np.array, pd.Series, pl.Series, pd.DataFrame])

@@ -35,6 +35,8 @@ _NEIGHBOR_KEYS = {
     "n_neighbors": "n_neighbors",
     "sample_nodes": "sample_nodes",
     "radii": "radii",
+    "index": "index",
+    "columns": "columns",
 }
 # The fields of each `WayIn`, by its mode. They too are stored in ``_fitted``.
 _WAY_IN_KEYS: dict[str, dict[str, str]] = {

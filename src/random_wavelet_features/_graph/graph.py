@@ -120,7 +120,14 @@ class Graph:
         >>> graph.adjacency.toarray().tolist()
         [[0.0, 2.0, 0.0], [2.0, 0.0, 0.5], [0.0, 0.5, 0.0]]
         """
-        matrix, labels = read_edges(edges, source, target, weight, nodes, bipartite)
+        matrix, labels = read_edges(
+            edges,
+            source=source,
+            target=target,
+            weight=weight,
+            nodes=nodes,
+            bipartite=bipartite,
+        )
         return cls._from_matrix(matrix, labels, "conflicts")
 
     @classmethod

@@ -1,15 +1,16 @@
 """Edge lists in any container, to a directed matrix and its node labels."""
 
 from collections.abc import Hashable, Iterable, Mapping, Set
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._support.messages import show, show_all, warn
-from .._support.types import Array
+from .._support.messages import show_all, warn
+from .._support.types import Array, Sparse
 from .containers import read_table
 from .frames import collect, column_names, column_values, is_frame, pandas_index
-from .guesses import headers
+from .guesses import edges as guesses
 from .guesses.lookalikes import warn_of_lookalikes
 from .labels import (
     NodeIndex,
@@ -20,49 +21,54 @@ from .labels import (
     read_nodes,
     sided_labels,
 )
-from .names import find_sides
-from .tables import choose_columns
+from .misread import refuse_misplaced_header
+from .tables import choose_columns, weights_in
 from .weights import from_pairs, parse_weights, valid_weights
 
 
 def read_edges(
-    edges: Any,
+    edges: object,
+    *,
     source: Hashable,
     target: Hashable,
     weight: Any,
-    nodes: Any,
+    nodes: object,
     bipartite: bool,
-) -> tuple[Any, Array]:
+) -> tuple[Sparse, Array]:
     """Return the directed CSR matrix of an edge list, and the label of each row."""
     edges = collect(edges)
-    given = _weight_array(weight, edges)
-    weight = weight if given is None else False
+    raw = _weight_array(weight, edges)
+    is_apart, n_given = raw is not None, (source is not None) + (target is not None)
+    weight = False if is_apart else weight
     table = read_table(edges, source, target, weight)
+    is_attribute = isinstance(weight, str) and not table.is_named and table.width == 3
+    if is_attribute and any(isinstance(cell, Mapping) for cell in table.columns[2]):
+        table = replace(table, values=table.columns[2])
     choice = choose_columns(table, source, target, weight, bipartite)
-    labels, ends = factorize_ends(choice.sources, choice.targets)
-    headers.check_no_header_row(labels, ends)
-    if choice.names is not None and source is None and target is None:
-        headers.check_header_is_real(choice.names, labels, table.of_tuples)
+    if not n_given:
+        refuse_misplaced_header(table, choice.ends)
+    if choice.weight is not None:
+        raw = weights_in(table.columns[choice.weight], None)
+    elif table.values is not None and weight is not False:
+        raw = weights_in(table.values, weight)
+    labels, ends = factorize_ends(*table.select(choice.ends))
 
-    raw = given if choice.weights is None else column_values(choice.weights)
-    labels, ends, weights = _complete_edges(labels, ends, raw, given is not None)
-    notes = list(choice.notes)
-    if choice.weights_by_position and _are_multigraph_keys(ends, weights):
-        notes.append(
-            "The third column is taken as the weight, so edges with 0 there vanish, "
-            "but it looks like a multigraph's keys. Pass the multigraph to Graph; or "
-            "weight=False to count its edges, or weight=2 to confirm the weights."
-        )
-    if choice.names is not None and not bipartite:
-        notes += _two_sides_note(choice.names, labels, ends)
-    if notes:
-        warn(" ".join(notes))
+    doubts = [] if n_given else [*guesses.doubt_header(table, choice, labels, ends)]
+    labels, ends, weights = _complete_edges(labels, ends, raw, is_apart)
+    doubts += guesses.doubt_endpoints(table, choice, n_given)
+    if weight is None and table.values is None:
+        doubts += guesses.doubt_weights(table, choice, ends, weights)
+    if not bipartite:
+        header = [table.names[end] for end in choice.ends]
+        doubts += guesses.doubt_one_side(header, labels, ends)
+    if doubts:
+        warn(" ".join(doubts))
 
     if bipartite:
         labels, ends = _separate_sides(labels, ends)
     else:
         labels = label_array(labels)
-        tops = (column_values(end[:1]) for end in (choice.sources, choice.targets))
+        tops = (column_values(end[:1]) for end in table.select(choice.ends))
         warn_of_lookalikes(labels, len({top.dtype == object for top in tops}) > 1)
     if nodes is not None:
         listed = read_nodes(nodes, name_rows=False)
@@ -70,7 +76,7 @@ def read_edges(
     return from_pairs(ends[:, 0], ends[:, 1], weights, len(labels)), labels
 
 
-def _weight_array(weight: Any, edges: Any) -> Array | None:
+def _weight_array(weight: Any, edges: object) -> Array | None:
     """Return ``weight`` as an array if it holds the weights; None if it names them."""
     weight = collect(weight)
     if isinstance(weight, str | bytes) or not isinstance(weight, Iterable):
@@ -130,33 +136,6 @@ def _complete_edges(
     kept, codes = factorize(labels[~no_label])  # they may now be sortable
     positions = np.cumsum(~no_label) - 1
     return kept, codes[positions[ends[~empty]]], weights[~empty]
-
-
-def _are_multigraph_keys(ends: Array, weights: Array) -> bool:
-    """Tell whether the weights number the repeats of each pair from 0."""
-    if not len(weights) or weights[0] != 0:
-        return False
-    order = np.lexsort((weights, *ends.T))
-    repeats = (np.diff(ends[order], axis=0) == 0).all(axis=1)
-    keys = weights[order]
-    return bool(
-        keys[0] == 0 and (keys[1:] == np.where(repeats, keys[:-1] + 1, 0)).all()
-    )
-
-
-def _two_sides_note(names: tuple[Any, Any], labels: Array, ends: Array) -> list[str]:
-    """Point out an id that two kinds of thing, such as users and items, share."""
-    if find_sides(names) is None:
-        return []
-    first, second = (np.bincount(end, minlength=len(labels)) > 0 for end in ends.T)
-    shared = labels[first & second]
-    if not len(shared):
-        return []
-    return [
-        f"The id {show(shared[0])} is in both {show(names[0])} and {show(names[1])}, "
-        "and is read as one node. If these are two kinds of thing, pass "
-        "bipartite=True; if not, rename the columns to source and target."
-    ]
 
 
 def _separate_sides(labels: Array, ends: Array) -> tuple[Array, Array]:

@@ -20,7 +20,8 @@ from .._support.types import FLOAT32, FLOAT64, Array, Matrix, Sparse
 from .foreign import from_tensor, is_instance, is_tensor
 
 # A column of a frame stays in its own library until its values are needed.
-Column: TypeAlias = Array | nw.Series[Any]
+Series: TypeAlias = nw.Series[Any]
+Column: TypeAlias = Array | Series
 
 
 def object_array(values: Iterable[object]) -> Array:
@@ -138,7 +139,7 @@ def column_values(data: object) -> Array:
     return object_array(column.to_list())
 
 
-def _times(column: nw.Series[Any]) -> Array:
+def _times(column: Series) -> Array:
     """Return times with their nanoseconds, which Python's own types cannot hold."""
     dtype = column.dtype
     if dtype == nw.Time:

@@ -44,7 +44,8 @@ def label_array(labels: object) -> Array:
             f"Node labels must be 1-D or one column; got shape {values.shape}."
         )
     if values.dtype.kind == "f":
-        check_exact_floats(values)
+        if message := _inexact_ids(values):
+            raise ValueError(message)
         if np.isfinite(values).all() and (values == np.rint(values)).all():
             return values.astype(np.int64)
     if values.dtype.kind in "iu" and values.max(initial=0) <= np.iinfo(np.int64).max:
@@ -53,8 +54,11 @@ def label_array(labels: object) -> Array:
     listed = unwrap_scalars(listed)
     types = set(map(type, listed))
     for kind in types:
-        if issubclass(kind, float | np.floating):
-            check_exact_floats(np.array([x for x in listed if type(x) is kind]))
+        is_float = issubclass(kind, float | np.floating)
+        if is_float and (
+            message := _inexact_ids([x for x in listed if type(x) is kind])
+        ):
+            warn(message)
     if any(issubclass(kind, np.generic) for kind in types):
         listed = list(map(plain, listed))
         types = set(map(type, listed))
@@ -71,16 +75,17 @@ def sided_labels(sources: Array, targets: Array) -> Array:
     return object_array(chain.from_iterable(pairs))
 
 
-def check_exact_floats(values: Array) -> None:
-    """Refuse float ids so large that neighbouring integers have been merged."""
+def _inexact_ids(floats: Array | list[object]) -> str | None:
+    """Describe a float id so large that neighbouring integers may have been merged."""
+    values = np.asarray(floats)
     limit = 2.0 ** (np.finfo(values.dtype).nmant + 1)
-    too_large = np.isfinite(values) & (np.abs(values) >= limit)
-    if too_large.any():
-        raise ValueError(
-            f"The node id {show(values[too_large][0])} is a {values.dtype}, which "
-            f"cannot tell integers apart from {limit:.0f} up, so ids may already have "
-            "been merged. Keep the ids in an integer or text column of their own."
+    for value in values[np.isfinite(values) & (np.abs(values) >= limit)]:
+        return (
+            f"The node id {show(value)} is a {values.dtype}, which cannot tell "
+            f"integers apart from {limit:.0f} up, so ids may already have been merged. "
+            "Keep the ids in an integer or text column of their own."
         )
+    return None
 
 
 def is_missing(label: object) -> bool:
@@ -119,15 +124,13 @@ def checked_nodes(nodes: object) -> Array:
 
 
 def check_labels(labels: Array) -> None:
-    """Refuse a missing label among named nodes, and warn of lookalikes."""
-    if labels.dtype != object:
-        return
-    for label in labels[find_missing(labels)]:
-        if not isinstance(label, str):  # blank text may be a token of a vocabulary
-            raise ValueError(
-                f"A node has the missing label {show(label)}. Drop the edges that "
-                "have a missing endpoint, or give the node a label."
-            )
+    """Warn of a missing label among named nodes, and of lookalikes."""
+    # Blank text may be a token of a vocabulary.
+    if missing := [x for x in labels[find_missing(labels)] if not isinstance(x, str)]:
+        warn(
+            f"A node has the missing label {show(missing[0])}. Drop the edges that "
+            "have a missing endpoint, or give the node a label."
+        )
     warn_of_lookalikes(labels)
 
 
@@ -207,43 +210,21 @@ def factorize_ends(sources: Column, targets: Column) -> tuple[Array, Array]:
 def factorize(values: Array) -> tuple[Array, Array]:
     """Return the distinct labels, sorted where possible, and each value's position."""
     if values.dtype != object:
-        distinct, codes = np.unique(values, return_inverse=True)
-        return distinct, codes
+        return np.unique(values, return_inverse=True)
+    first_of: dict[Hashable, int] = {}
     try:
-        distinct, codes = _group_by_hash(values) or _group_by_dict(values)
+        found = map(first_of.setdefault, values.tolist(), count())
+        firsts = np.fromiter(found, np.intp, len(values))
     except TypeError as error:
         raise TypeError(
             f"Node labels must be hashable ({error}); use tuples in place of lists."
         ) from None
-    try:
-        order = np.array(sorted(range(len(distinct)), key=distinct.item), np.intp)
-    except TypeError:
-        return distinct, codes
-    return distinct[order], np.argsort(order)[codes]
-
-
-def _group_by_dict(values: Array) -> tuple[Array, Array]:
-    """Return the distinct objects in order of appearance, and each one's position."""
-    listed = values.tolist()
-    position = dict(zip(dict.fromkeys(listed), count()))
-    codes = np.fromiter(map(position.__getitem__, listed), np.intp, len(listed))
-    return object_array(position), codes
-
-
-def _group_by_hash(values: Array) -> tuple[Array, Array] | None:
-    """Do the same by sorting hashes; return None if unequal objects share one.
-
-    A dictionary that outgrows the processor's cache waits on memory at every look-up.
-    """
-    hashes = np.fromiter(map(hash, values), np.int64, len(values))
-    groups, codes = np.unique(hashes, return_inverse=True)
-    firsts = np.full(len(groups), len(values))
-    np.minimum.at(firsts, codes, np.arange(len(values)))
-    with suppress(TypeError):  # pandas.NA has no truth value
-        if (values[firsts][codes] == values).all():
-            order = np.argsort(firsts)
-            return values[firsts[order]], np.argsort(order)[codes]
-    return None
+    order = list(first_of.values())
+    with suppress(TypeError):
+        order = sorted(order, key=values.item)
+    positions = np.empty(len(values), np.intp)
+    positions[order] = np.arange(len(order))
+    return values[order], positions[firsts]
 
 
 class NodeIndex:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._support.messages import show, show_all, warn
-from .._support.types import Array
+from .._support.types import Array, Sparse
 from .foreign import is_instance
 from .frames import object_array
-from .labels import NodeIndex, check_labels, checked_nodes, label_array
+from .labels import NodeIndex, check_labels, checked_nodes, is_numbered, label_array
 from .names import find_name, find_weight, name_key
 from .weights import from_pairs, parse_weights, valid_weights
 
@@ -35,7 +35,7 @@ def is_graph_object(data: object) -> bool:
 
 def read_graph_object(
     graph: Any, weight: Hashable, nodes_are_given: bool
-) -> tuple[Any, Array, bool]:
+) -> tuple[Sparse, Array, bool]:
     """Return a NetworkX or igraph graph's matrix, labels, and whether it is directed.
 
     An undirected graph gives its upper triangle, so that parallel edges add up
@@ -57,7 +57,7 @@ def read_graph_object(
 
 
 def attribute_weights(
-    attributes: Sequence[Mapping[Any, Any]], weight: Hashable
+    attributes: Sequence[Mapping[Any, object]], weight: Hashable
 ) -> Array | None:
     """Return the named attribute of every edge, or None if the graph is unweighted."""
     known = list(dict.fromkeys(chain.from_iterable(attributes)))
@@ -68,7 +68,9 @@ def attribute_weights(
     return _complete(object_array(map(methodcaller("get", name), attributes)), name)
 
 
-def _find_attribute(known: list[Any], weight: Hashable, n_edges: int) -> int | None:
+def _find_attribute(
+    known: list[Hashable], weight: Hashable, n_edges: int
+) -> int | None:
     """Find an attribute as a column of a frame is found."""
     position = find_name(known, weight)
     if position is None and weight == "weight":
@@ -103,11 +105,11 @@ def _read_networkx(graph: Any, weight: Hashable, nodes_are_given: bool) -> _Part
     sources, targets = (
         index.rows(object_array(map(itemgetter(end), edges))) for end in (0, 1)
     )
-    if not nodes_are_given and _is_numbered(nodes):
+    if not nodes_are_given and nodes.dtype != object and len(nodes):
         held = [attributes for _, attributes in graph.nodes(data=True)]
-        candidates = _label_attributes(held[0])
-        old = {name: [node.get(name) for node in held] for name in candidates}
-        _warn_of_old_labels(nodes, old)
+        old = {n: [node.get(n) for node in held] for n in _label_attributes(held[0])}
+        if old and is_numbered(np.sort(nodes), loosely=True):
+            _warn_of_old_labels(nodes, old)
     if weight is None:
         return nodes, sources, targets, None
     attributes = list(map(itemgetter(2), edges))
@@ -131,18 +133,11 @@ def _read_igraph(graph: Any, weight: Hashable, nodes_are_given: bool) -> _Parts:
     return nodes, sources, targets, _complete(values, known[position])
 
 
-def _is_numbered(nodes: Array) -> bool:
-    """Tell whether the labels are consecutive integers from 0 or 1, in any order."""
-    if nodes.dtype == object or not len(nodes):
-        return False
-    return nodes.min() in (0, 1) and np.ptp(nodes) == len(nodes) - 1
-
-
-def _label_attributes(attributes: Iterable[Any]) -> list[Any]:
+def _label_attributes(attributes: Iterable[str]) -> list[str]:
     return [name for name in attributes if re.fullmatch(_OLD_LABELS, name_key(name))]
 
 
-def _warn_of_old_labels(nodes: Array, attributes: dict[Any, list[Any]]) -> None:
+def _warn_of_old_labels(nodes: Array, attributes: dict[str, list[object]]) -> None:
     """Warn of an attribute that gives each node another label of its own."""
     for name, values in attributes.items():
         are_labels = all(isinstance(value, Hashable) for value in values)

@@ -5,6 +5,7 @@ weights go on through `read_weights`, and an adjacency matrix through `read_squa
 """
 
 from collections.abc import Mapping, Set
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ def read_weights(data: object, remedy: str = OTHER_WAYS_IN) -> Sparse:
 def read_square(data: Any) -> tuple[Sparse, Array | None]:
     """Return a square matrix as `read_weights` does, and its labels if it has any."""
     data = collect(data)
-    if has_endpoint_columns(data):
+    if has_endpoint_columns(data) and not _is_symmetric(data):
         raise ValueError(
             f"This frame of shape {data.shape} is an edge table, not a square "
             f"adjacency matrix. {OTHER_WAYS_IN}"
@@ -104,6 +105,14 @@ def read_square(data: Any) -> tuple[Sparse, Array | None]:
     nodes, rows, columns = place_axes(data)
     check_labels(nodes)
     return move_entries(matrix, rows, columns, len(nodes)), nodes
+
+
+def _is_symmetric(frame: object) -> bool:
+    """Tell whether a frame is symmetric, and too large to be so by chance."""
+    with suppress(ValueError):
+        cells = read_weights(frame)
+        return cells.shape[0] == cells.shape[1] > 3 and not (cells != cells.T).nnz
+    return False
 
 
 def refuse_empty(matrix: Matrix, problem: str) -> None:

@@ -109,11 +109,6 @@ def find_pairs(names: Sequence[Hashable]) -> list[Pair]:
     ]
 
 
-def find_endpoints(names):  # type: ignore
-    """Return the first."""
-    return next(iter(find_pairs(names)), None)
-
-
 def find_sides(names: Sequence[Hashable]) -> Pair | None:
     """Return, in order, the positions of one pair of names such as user and item."""
     holders, held = (

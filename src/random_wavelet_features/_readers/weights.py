@@ -101,8 +101,8 @@ def _negative_noise(values: Array) -> float:
     """
     positive = values[values > 0]
     typical = float(positive.mean(dtype=FLOAT64)) if positive.size else 0.0
-    share = float(np.finfo(values.dtype).eps) ** 0.75
-    return min(share * max(typical, 1), share**0.5 * typical)
+    eps = float(np.finfo(values.dtype).eps)
+    return min(eps**0.75 * max(typical, 1), eps**0.5 * typical)
 
 
 def from_pairs(sources: Array, targets: Array, weights: Array, n_nodes: int) -> Sparse:

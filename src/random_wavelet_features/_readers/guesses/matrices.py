@@ -80,7 +80,7 @@ def warn_of_edge_table(data: object, matrix: Sparse) -> None:
     n_rows, n_columns = matrix.shape
     if not is_frame(data) or matrix.nnz < _DENSE_SHARE * n_rows * n_columns:
         return
-    leading = column_names(data)[:3]
+    leading = column_names(data)[:5]
     n_ids = sum(bool(re.search(r"([_ ](?i:id)|Id|ID)$", str(n))) for n in leading)
     if n_ids > 1 or find_sides(leading) or find_pairs(leading):
         warn(
