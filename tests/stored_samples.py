@@ -49,7 +49,10 @@ def fitted_cases(n_nodes):
         ),
         (GraphKernel(graph, normalize="unit"), ["n1", "n2"], ["n2", "n7"]),
     ]
-    return [(estimator.fit(X), new) for estimator, X, new in cases]
+    fitted = [(estimator.fit(X), new) for estimator, X, new in cases]
+    aligned = features(kernel="matern").fit(mesh).align(fitted[0][0])
+    fitted.insert(-1, (aligned, np.vstack([mesh[:1].toarray(), np.eye(2, n_nodes)])))
+    return fitted
 
 
 if __name__ == "__main__":

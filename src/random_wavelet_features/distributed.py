@@ -1,14 +1,17 @@
 """Features that outgrow one machine, on Dask. Needs the ``dask`` extra."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Self
 
 import numpy as np
 from sklearn import get_config
 
 from ._estimators.features import RandomWaveletFeatures
 from ._support.messages import warn
+from ._support.storage import State
 from ._support.threads import thread_count
-from ._support.types import Array
+from ._support.types import Array, Features
 
 try:
     from ._blocks.on_dask import DaskBackend
@@ -50,6 +53,12 @@ class DaskRandomWaveletFeatures(RandomWaveletFeatures):
     (5, 64)
     """
 
+    def align(self, reference: RandomWaveletFeatures) -> Self:
+        """Turn the columns on the workers; see `RandomWaveletFeatures.align`."""
+        super().align(reference)
+        self.embedding_ = self._backend().detach(self.embedding_)
+        return self
+
     def _backend(self) -> DaskBackend:
         return DaskBackend(thread_count(self.n_jobs))
 
@@ -57,14 +66,14 @@ class DaskRandomWaveletFeatures(RandomWaveletFeatures):
         super()._check_fitted()
         client_holding(self.embedding_)  # fails now, not when a result is computed
 
-    def _for_output(self, features: Any) -> Any:
+    def _for_output(self, features: Features) -> Features:
         # scikit-learn has no public way to read what set_output was given.
         chosen = getattr(self, "_sklearn_output_config", {})
         if chosen.get("transform", get_config()["transform_output"]) == "default":
             return features
         return self._backend().gather(features, "Making a data frame")
 
-    def _fit_in_place(self, X: Any) -> Array | None:
+    def _fit_in_place(self, X: object) -> Array | None:
         rows = super()._fit_in_place(X)
         self.embedding_ = self._backend().detach(self.embedding_)
         return rows
@@ -76,13 +85,16 @@ class DaskRandomWaveletFeatures(RandomWaveletFeatures):
                 "embedding. Fit once and write embedding_ to Zarr instead."
             )
 
-    def __getstate__(self) -> dict[str, Any]:
-        gathered = self._shallow_copy()
-        if hasattr(self, "embedding_"):  # a reference to a cluster would not outlive it
-            gathered.embedding_ = self._backend().gather(self.embedding_, "Pickling")
+    def __getstate__(self) -> State:
+        gathered = self._shallow_copy()  # a reference to a cluster would not outlive it
+        gathered._move_features(partial(self._backend().gather, purpose="Pickling"))
         return RandomWaveletFeatures.__getstate__(gathered)
 
-    def __setstate__(self, stored: dict[str, Any]) -> None:
+    def __setstate__(self, stored: State) -> None:
         super().__setstate__(stored)
-        if "embedding_" in self.__dict__:
-            self.embedding_ = self._backend().adopt(np.asarray(self.embedding_))
+        self._move_features(lambda rows: self._backend().adopt(np.asarray(rows)))
+
+    def _move_features(self, move: Callable[[Features], Features]) -> None:
+        for name in ("embedding_", "_unaligned"):
+            if (features := getattr(self, name, None)) is not None:
+                setattr(self, name, move(features))

@@ -294,7 +294,7 @@ def _leading_coordinates(estimator: RandomWaveletFeatures) -> Array:
             "plot_embedding needs 3 columns, as one only follows the degree, but this "
             f"fit has {estimator.n_components_}. Raise n_components."
         )
-    embedding, rows = estimator._embedding, estimator.embedding_
+    embedding, rows = estimator._embedding, estimator._own_columns
     scale = embedding.node_scale
     flattest = np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
     weights = flattest * embedding.unscale()

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .. import kernels
 from .._blocks.local import LocalBackend
 from .._blocks.protocol import Backend
+from .._embedding.alignment import procrustes
 from .._embedding.error import estimate_error
 from .._embedding.extension import Extension
 from .._embedding.result import Embedding
@@ -20,14 +21,17 @@ from .._graph.graph import Graph
 from .._graph.laplacian import Laplacian
 from .._neighbors.metrics import is_metric_name
 from .._support import parameters, storage
+from .._support.memory import require_memory
+from .._support.messages import show_all, warn
 from .._support.threads import serial_blas, thread_count
-from .._support.types import Array, RandomState, SpectralFunction
+from .._support.types import Array, Features, RandomState, SpectralFunction
 from . import stored
 from .base import GraphTransformer
 from .fitting import check_size, embed_graph, read_settings
 from .output import index_by_label
 from .similarity import SimilarityMixin
 from .ways_in import AFFINITIES, locate, way_in_for
+from .ways_in.protocol import Located
 
 _DEGREE_PAIR = parameters.Rule(
     "a pair of ints in the range [1, inf)",
@@ -125,8 +129,9 @@ class RandomWaveletFeatures(
     dtype : {float32, float64}, optional
         Of the features. By default float32 for float32 weights or points.
     n_jobs : int, optional
-        Threads. By default every core that this process may use. The result does not
-        depend on it.
+        Threads. By default as many as BLAS may use: every core, unless threadpoolctl,
+        a variable such as ``OMP_NUM_THREADS``, or a joblib or Dask worker limits it.
+        -1 is every core regardless. The result does not depend on it.
     memory : str, path or joblib.Memory, optional
         Caches the embedding, keyed on the graph and the parameters, not on the labels
         in ``X``. A fit with another kernel, ``sigma`` or ``normalize`` (but not
@@ -161,6 +166,9 @@ class RandomWaveletFeatures(
     truncation_error_ : float
         The predicted error of the best rank K, ``h(lambda_K+1) / h(lambda_1)``. With
         "cosine", the same ratio of the eigenvalues of the unit-diagonal kernel.
+    alignment_error_ : float
+        Only after `align`: the distance that remains to the reference's rows, relative
+        to their size, in the Frobenius norm.
     n_features_in_ : int
         The number of columns of ``X``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
@@ -181,6 +189,9 @@ class RandomWaveletFeatures(
     0.01
     """
 
+    embedding_: Features
+    _rotation: Array | None
+    _unaligned: Features | None
     _rules: ClassVar[dict[str, parameters.Rule]] = {
         **parameters.COMMON_RULES,
         "n_components": parameters.integer(1) | parameters.AUTO,
@@ -307,15 +318,63 @@ class RandomWaveletFeatures(
             One row for each sample.
         """
         self._check_fitted()
-        nodes, edges, anchors = locate(self._way_in, self, X)
-        embedding, backend, is_new = self._embedding, self._backend(), nodes < 0
+        located = locate(self._way_in, self, X)
+        nodes, is_new = located.nodes, located.nodes < 0
+        fitted = self._way_in.to_nodes(self.embedding_)
         if not is_new.any():
-            return self._for_output(embedding.features[nodes])
-        features = np.empty((len(nodes), self.n_components_), self.embedding_.dtype)
-        features[~is_new] = embedding.features[nodes[~is_new]]
+            return self._for_output(fitted[nodes])
+        features = np.empty((len(nodes), self.n_components_), fitted.dtype)
+        features[~is_new] = fitted[nodes[~is_new]]
         with serial_blas():
-            features[is_new] = self._extension(embedding, backend, edges, anchors)
-        return self._for_output(backend.adopt(features))
+            new = self._extend(located)
+            if self._rotation is not None:
+                # Row by row, as the rounding of one product depends on all its rows.
+                new = (new[:, None, :] @ self._rotation)[:, 0]
+        features[is_new] = new
+        return self._for_output(self._backend().adopt(features))
+
+    def align(self, reference: "RandomWaveletFeatures") -> Self:
+        """Turn the columns to match an earlier fit, so that its models still apply.
+
+        The turn is the orthogonal matrix that brings the rows of the labels that both
+        fits know nearest to the reference's. No dot product changes, and `transform`
+        turns new nodes the same way. The columns are no longer in order of weight. The
+        fit's own are kept too, which doubles its size. A later `fit` starts unaligned.
+
+        Parameters
+        ----------
+        reference : RandomWaveletFeatures
+            A fitted estimator with as many columns, aligned or not. It is not changed.
+            Points, and the rows of a matrix without labels, are matched by position.
+
+        Returns
+        -------
+        self
+            With ``embedding_`` turned, and ``alignment_error_`` set.
+
+        Examples
+        --------
+        >>> from random_wavelet_features import Graph, RandomWaveletFeatures
+        >>> ring = [(i, (i + 1) % 50) for i in range(50)]
+        >>> old = RandomWaveletFeatures(5, sigma=20).fit(Graph.from_edges(ring))
+        >>> changed = Graph.from_edges([*ring, (0, 50)])
+        >>> new = RandomWaveletFeatures(5, sigma=20).fit(changed).align(old)
+        >>> new.alignment_error_ < 0.1
+        True
+        """
+        self._check_fitted()
+        rows, reference_rows = self._shared_rows(reference)
+        own, backend = self._own_columns, self._backend()
+        if isinstance(own, np.ndarray):
+            require_memory(own.nbytes, "Aligning", "Fit with dtype=np.float32.")
+        with serial_blas():
+            rotation, error = procrustes(
+                own, rows, reference.embedding_, reference_rows
+            )
+            turned = backend.multiply(own, rotation)
+        self._unaligned, self._rotation = own, rotation
+        self.embedding_, self.alignment_error_ = turned, error
+        return self
 
     def estimate_error(self) -> float:
         """Measure how far the embedding is from the kernel.
@@ -362,9 +421,18 @@ class RandomWaveletFeatures(
         return self._way_in.graph
 
     @property
+    def _own_columns(self) -> Features:
+        """``embedding_`` as it was before `align`.
+
+        Turning back would not do: columns far lighter than the first drown in its
+        rounding, and the extension to new nodes needs them.
+        """
+        return self.embedding_ if self._unaligned is None else self._unaligned
+
+    @property
     def _embedding(self) -> Embedding:
         """The fit's result. Later calls read it, as set_params changes parameters."""
-        return replace(self._result, features=self._way_in.to_nodes(self.embedding_))
+        return replace(self._result, features=self._way_in.to_nodes(self._own_columns))
 
     def _backend(self) -> Backend:
         return LocalBackend(thread_count(self.n_jobs))
@@ -380,6 +448,41 @@ class RandomWaveletFeatures(
     def _cache(self) -> Any:
         return self.memory
 
+    def _extend(self, located: Located) -> Array:
+        """Return the rows of the new nodes, in the fit's own columns."""
+        embedding, backend = self._embedding, self._backend()
+        return self._extension(embedding, backend, located.edges, located.anchors)
+
+    def _shared_rows(self, reference: object) -> tuple[Array, Array]:
+        """Return the rows, here and in ``reference``, of the labels that both know."""
+        if not isinstance(reference, RandomWaveletFeatures):
+            raise TypeError(
+                "align needs a fitted RandomWaveletFeatures; got "
+                f"{type(reference).__name__}. For a pipeline, pass its step."
+            )
+        reference._check_fitted()
+        if reference.n_components_ != self.n_components_:
+            raise ValueError(
+                f"This fit has {self.n_components_} columns and the reference has "
+                f"{reference.n_components_}. Fit both with the same n_components, a "
+                "number no larger than either graph."
+            )
+        found = reference._way_in.graph_of_rows._index.find(self.nodes_)
+        rows = np.flatnonzero(found >= 0)
+        if not len(rows):
+            raise ValueError(
+                f"The two fits share no label: this one has {show_all(self.nodes_, 3)} "
+                f"and the reference has {show_all(reference.nodes_, 3)}. Give a node "
+                "the same label, of the same type, in both graphs."
+            )
+        if len(rows) < self.n_components_:
+            warn(
+                f"The two fits share {len(rows)} of their labels, too few to settle "
+                f"the turn of {self.n_components_} columns, however small "
+                "alignment_error_ is. Lower n_components, or train the model anew."
+            )
+        return rows, found[rows]
+
     def _fit_in_place(self, X: Any) -> Array | None:
         """Fit, and return the rows that ``X`` names; None stands for all."""
         settings, backend = read_settings(self), self._backend()
@@ -390,6 +493,8 @@ class RandomWaveletFeatures(
 
         self._result = replace(result, features=None)
         self._extension = Extension(graph.adjacency)
+        self._rotation = self._unaligned = None
+        self.__dict__.pop("alignment_error_", None)
         self.embedding_ = self._way_in.to_rows(result.features)
         self.nodes_ = self._way_in.graph_of_rows.nodes
         self.n_components_: int = result.features.shape[1]

@@ -25,7 +25,7 @@ _QUERIES = 256
 class SimilarityMixin:
     """Dot products of the rows of ``embedding_``."""
 
-    embedding_: Any
+    _own_columns: Any
     nodes_: Array
     _way_in: WayIn
     _backend: Callable[..., Backend]
@@ -60,7 +60,7 @@ class SimilarityMixin:
                 "labels. For all pairs, multiply the rows that transform gives."
             )
         left, right = np.broadcast_arrays(left, right)
-        features = self.embedding_
+        features = self._own_columns
         products = np.empty(left.size, features.dtype)
         for batch in slices(left.size, _BATCH_ENTRIES // features.shape[1] + 1):
             pair = (np.asarray(features[rows.flat[batch]]) for rows in (left, right))
@@ -96,7 +96,7 @@ class SimilarityMixin:
         [['b', 'c'], ['c', 'b']]
         """
         parameters.integer(1).check("most_similar", "n", n)
-        rows, features = self._rows_of(nodes).reshape(-1), self.embedding_
+        rows, features = self._rows_of(nodes).reshape(-1), self._own_columns
         everyone = np.arange(len(self.nodes_))
         n = min(int(n), len(everyone) - 1)
         what = f"Listing {n:,} nodes for each of {len(rows):,}"
@@ -127,7 +127,7 @@ class SimilarityMixin:
 
     def _similarities(self, row: int) -> Array:
         """Return one node's dot product with every node."""
-        return np.asarray(self.embedding_ @ np.asarray(self.embedding_[row]))
+        return np.asarray(self._own_columns @ np.asarray(self._own_columns[row]))
 
 
 def _best_in_chunk(

@@ -4,10 +4,9 @@ Each table takes a stored key to the field that holds it. The keys are the forma
 never change; a field may be renamed freely.
 """
 
-from typing import Any
-
 from .._embedding.extension import Extension
 from .._embedding.result import Embedding
+from .._support.storage import State
 from .ways_in import BY_MODE
 
 # The fields of an `Embedding` that are stored as public attributes.
@@ -31,6 +30,8 @@ _EMBEDDING_KEYS = {
     "row_scale": "row_scale",
     "noise": "noise",
 }
+# The estimator's own attributes that `align` sets, stored there too.
+_ALIGNMENT_KEYS = {"rotation": "_rotation", "unaligned": "_unaligned"}
 _NEIGHBOR_KEYS = {
     "n_neighbors": "n_neighbors",
     "sample_nodes": "sample_nodes",
@@ -54,7 +55,7 @@ _WAY_IN_KEYS: dict[str, dict[str, str]] = {
 }
 
 
-def to_plain(attributes: dict[str, Any]) -> dict[str, Any]:
+def to_plain(attributes: State) -> State:
     """Replace the records, whose classes are private, by a dictionary."""
     state = dict(attributes)
     if "_result" in state:
@@ -65,11 +66,12 @@ def to_plain(attributes: dict[str, Any]) -> dict[str, Any]:
             "mode": way_in.mode,
             **_by_key(way_in, _WAY_IN_KEYS[way_in.mode]),
             **_by_key(embedding, _EMBEDDING_KEYS),
+            **{key: state.pop(name) for key, name in _ALIGNMENT_KEYS.items()},
         }
     return state
 
 
-def from_plain(state: dict[str, Any]) -> dict[str, Any]:
+def from_plain(state: State) -> State:
     """Invert `to_plain`."""
     if "_fitted" in state:
         fitted, graph = state.pop("_fitted"), state.pop("_graph")
@@ -81,19 +83,20 @@ def from_plain(state: dict[str, Any]) -> dict[str, Any]:
             **_by_field(fitted, _EMBEDDING_KEYS),
         )
         state["_extension"] = Extension(graph.adjacency)
+        state.update(_by_field(fitted, _ALIGNMENT_KEYS))
     return state
 
 
-def _by_key(record: object, keys: dict[str, str]) -> dict[str, Any]:
+def _by_key(record: object, keys: dict[str, str]) -> State:
     return {key: getattr(record, field) for key, field in keys.items()}
 
 
-def _by_field(values: dict[str, Any], keys: dict[str, str]) -> dict[str, Any]:
+def _by_field(values: State, keys: dict[str, str]) -> State:
     """Return the values that are there; a field with a default may be left out."""
     return {field: values[key] for key, field in keys.items() if key in values}
 
 
-def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+def _from_format_1(state: State) -> State:
     """Format 1 measured points by Euclidean distance, and made every copy a node."""
     euclidean = {"metric": "euclidean", "metric_params": None}
     state = {**euclidean, **state}
@@ -104,5 +107,12 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def _from_format_2(state: State) -> State:
+    """Format 2 knew no alignment."""
+    if "_fitted" in state:
+        state["_fitted"] = {**state["_fitted"], "rotation": None, "unaligned": None}
+    return state
+
+
 # For each older format, the step to the next.
-MIGRATIONS = {1: _from_format_1}
+MIGRATIONS = {1: _from_format_1, 2: _from_format_2}

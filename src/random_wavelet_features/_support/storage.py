@@ -4,13 +4,15 @@
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 from .errstate import default_errstate, wrap_methods
 from .version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
+# What is stored of an object, or the envelope around that.
+State: TypeAlias = dict[str, Any]
 _T = TypeVar("_T", bound=Callable[..., object])
 
 
@@ -27,7 +29,7 @@ def public(obj: _T) -> _T:
     return cast(_T, obj)
 
 
-def pack(state: dict[str, Any]) -> dict[str, Any]:
+def pack(state: State) -> State:
     """Wrap ``state`` for ``__getstate__``."""
     return {
         "format_version": FORMAT_VERSION,
@@ -37,10 +39,10 @@ def pack(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def unpack(
-    stored: dict[str, Any],
+    stored: State,
     owner: Callable[..., object],
-    migrations: Mapping[int, Callable[[Any], dict[str, Any]]] | None = None,
-) -> dict[str, Any]:
+    migrations: Mapping[int, Callable[[State], State]] | None = None,
+) -> State:
     """Return the state inside ``stored``, refusing a format from the future.
 
     ``migrations[v]`` turns the state of format ``v`` into that of the next. A class
@@ -62,8 +64,8 @@ def unpack(
 class Stored:
     """Pickles its attributes inside the format's envelope."""
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> State:
         return pack(dict(self.__dict__))
 
-    def __setstate__(self, stored: dict[str, Any]) -> None:
+    def __setstate__(self, stored: State) -> None:
         self.__dict__.update(unpack(stored, type(self)))
