@@ -191,7 +191,7 @@ class RandomWaveletFeatures(
 
     embedding_: Features
     _rotation: Array | None
-    _unaligned: Features | None
+    _unaligned: "Features | None"
     _rules: ClassVar[dict[str, parameters.Rule]] = {
         **parameters.COMMON_RULES,
         "n_components": parameters.integer(1) | parameters.AUTO,
