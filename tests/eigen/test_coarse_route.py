@@ -13,7 +13,7 @@ import families
 from random_wavelet_features import RandomWaveletFeatures
 from random_wavelet_features._eigen.coarse import aggregation as coarsening
 from random_wavelet_features._eigen.coarse.residuals import RitzPairs
-from random_wavelet_features._filtering import operator
+from random_wavelet_features._filtering import compiled, operator
 from routing import favor, watch
 from truth import LowTruth, heat
 
@@ -106,17 +106,24 @@ def test_an_eigenvector_that_merging_lost_is_noticed(monkeypatch):
     monkeypatch.setattr(RitzPairs, "is_complete", lambda *_: True)
     blind, taken = fit(graph, 7, laplacian="combinatorial")
     assert taken == ["coarse"]
-    assert truth.error(blind.kernel_, blind.embedding_) > 0.5
+    error = truth.error(blind.kernel_, blind.embedding_)
+    assert error > 0.9
+    with favor("coarse") as taken:  # the faults are still in place
+        assert blind.estimate_error() == pytest.approx(error, rel=0.03)
+    assert not taken
 
 
 def test_the_scipy_twin_and_any_thread_count_agree(monkeypatch):
-    graph, truth = solved(families.mesh)
-    one, three = (fit(graph, n_jobs=n)[0].embedding_ for n in (1, 3))
-    assert_array_equal(one, three)
+    graph = solved(families.mesh)[0]
+    one, two = (fit(graph, n_jobs=n)[0] for n in (1, 2))
+    assert_array_equal(one.embedding_, two.embedding_)
     monkeypatch.setattr(operator.jit, "is_usable", lambda: False)
-    fitted, taken = fit(graph)
-    assert taken == ["coarse"]
-    truth.assert_near_optimal(fitted.kernel_, fitted.embedding_)
+    monkeypatch.delattr(compiled, "sweep")  # so that it cannot serve both
+    twin, taken = fit(graph)
+    assert (taken, twin.degree_) == (["coarse"], one.degree_)
+    # Rounding in float32 is divided by gaps between eigenvalues, of about 1e-3.
+    difference = np.linalg.norm(twin.embedding_ - one.embedding_)
+    assert difference < 1e-3 * np.linalg.norm(one.embedding_)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,11 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from random_wavelet_features import RandomWaveletFeatures, spectral_density
-from truth import heat, solved
+from random_wavelet_features._embedding import error as measuring
+from truth import CosineTruth, heat, solved
 
 
 @pytest.mark.parametrize("method", ["adaptive", "paper"])
@@ -36,6 +39,45 @@ def test_the_estimate_is_of_the_features_before_normalize(normalize):
     assert estimator.estimate_error() == pytest.approx(
         truth.optimum(heat(5), 64), rel=0.1
     )
+
+
+@pytest.mark.parametrize("family", ["random_tree", "copies", "expander", "hypercube"])
+@pytest.mark.parametrize("rank", [14, 24, 48])
+def test_the_largest_of_few_or_many_like_eigenvalues_is_found(family, rank):
+    graph, truth = solved(family, 500)
+    for seed in range(3):
+        fitted = RandomWaveletFeatures(rank, random_state=seed).fit(graph)
+        error = truth.error(fitted.kernel_, fitted.embedding_)
+        assert fitted.estimate_error() == pytest.approx(error, rel=0.05)
+
+
+def test_a_kernel_with_a_jump_gets_a_warning():
+    fitted = RandomWaveletFeatures(8, kernel=lambda x: 1.0 * (x < 0.01))
+    fitted.fit(solved("mesh", 100)[0])
+    with pytest.warns(UserWarning, match="estimate is for a smoothed h"):
+        fitted.estimate_error()
+
+
+@pytest.mark.parametrize(
+    ("family", "is_held"), [("mesh", True), ("grid", True), ("hubs", False)]
+)
+def test_cosine_takes_few_probes_where_the_features_hold_the_diagonal(family, is_held):
+    graph, truth = solved(family, 800)
+    fitted = RandomWaveletFeatures(48, normalize="cosine", random_state=0).fit(graph)
+    exact = CosineTruth(graph, truth, fitted.kernel_)
+    many = mock.Mock(wraps=measuring.estimate_diagonal)
+    with mock.patch.object(measuring, "estimate_diagonal", many):
+        assert fitted.estimate_error() == pytest.approx(exact.error(fitted), rel=0.05)
+    assert many.called != is_held
+
+
+@pytest.mark.parametrize("lost", [np.s_[:, 1], np.s_[:, 40], np.s_[:40], np.s_[:]])
+def test_cosine_does_not_trust_the_features_for_the_diagonal(lost):
+    graph, truth = solved("grid", 800)
+    fitted = RandomWaveletFeatures(48, normalize="cosine", random_state=0).fit(graph)
+    fitted.embedding_[lost] = 0
+    error = CosineTruth(graph, truth, fitted.kernel_).error(fitted)
+    assert fitted.estimate_error() == pytest.approx(error, rel=0.1)
 
 
 @pytest.mark.parametrize("family", ["mesh", "hubs", "path", "swiss_roll"])

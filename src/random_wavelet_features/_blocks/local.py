@@ -272,11 +272,6 @@ class LocalBackend:
     ) -> LocalBlock:
         return LocalBlock(operator, width, dtype, self.n_threads).draw(seed)
 
-    def filter(
-        self, operator: Operator, polynomial: Polynomial, signals: Array
-    ) -> Array:
-        return operator.filter(polynomial, signals)
-
     def map_operator(
         self,
         function: Callable[[Operator, int], _Result],

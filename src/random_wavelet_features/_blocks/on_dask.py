@@ -299,12 +299,6 @@ class DaskBackend:
             panels.append(da.from_delayed(panel, (operator.n_nodes, count), dtype))
         return DaskBlock(da.concatenate(panels, axis=1), operator, remote, self._runner)
 
-    def filter(
-        self, operator: Operator, polynomial: Polynomial, signals: Array
-    ) -> Array:
-        arguments = _constant(signals), self._ship(operator), _constant(polynomial)
-        return self._runner.compute([dask.delayed(_filter_panel)(*arguments)])[0]
-
     def map_operator(
         self,
         function: Callable[[Operator, int], _Result],

@@ -66,11 +66,6 @@ class Backend(Protocol):
     def draw(self, operator: Operator, width: int, dtype: DType, seed: int) -> Block:
         """Return ``width`` Gaussian signals."""
 
-    def filter(
-        self, operator: Operator, polynomial: Polynomial, signals: Array
-    ) -> Array:
-        """Return ``p(L)`` times one float64 panel's worth of signals, in node order."""
-
     def map_operator(
         self,
         function: Callable[[Operator, int], _Result],

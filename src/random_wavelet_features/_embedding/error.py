@@ -1,42 +1,41 @@
-"""Measures ``|h(L) - Z Z.T| / |h(L)|`` by Lanczos iteration, with no N x N array."""
+"""Measures ``|h(L) - Z Z.T| / |h(L)|`` by block Lanczos iteration.
 
-import math
+``h(L)`` is applied as a series, to new random signals. No coarse graph or basis of the
+fit takes part, so an eigenvector that the fit lost is seen at its full weight.
+"""
+
+import itertools
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from .._blocks.protocol import Backend
 from .._filtering.costs import Costs
-from .._filtering.functions import heights
+from .._filtering.functions import heights, root_series
 from .._filtering.operator import LaplacianOperator, Operator
-from .._filtering.panels import gaussian_panel, new_panel
-from .._filtering.polynomials import (
-    MAX_DEGREE,
-    ChebyshevSeries,
-    jackson_factors,
-)
-from .._filtering.series import cheapest_series
+from .._filtering.panels import panel_width, quantile_panel
+from .._filtering.polynomials import MAX_DEGREE, ChebyshevSeries, jackson_factors
+from .._filtering.series import cheapest_series, expand
 from .._graph.laplacian import Laplacian
 from .._support.messages import warn
 from .._support.types import FLOAT64, Array, SpectralFunction
-from .cosine.diagonal import estimate_diagonal
+from .cosine.control_variate import PLAIN_PROBES, controlled_scale
+from .cosine.diagonal import estimate_diagonal, relative
+from .products import ScaledRows, filter_signals
 from .result import Embedding
 
 # The series of h is held to this share of the error being measured.
 _SERIES_SHARE = 0.01
+# Up to this error, the norm of Z Z.T stands in for that of h(L).
+_SMALL_ERROR = 0.03
 # The finest series asked for; and a coarse one, to try when h has a kink.
-_FINEST_SERIES = 1e-13
-_COARSE_SERIES = 1e-5
+_FINEST_SERIES, _COARSE_SERIES = 1e-13, 1e-5
 # An h with a jump is smoothed to this degree.
 _SMOOTHED_DEGREE = 3000
-# Each entry of the diagonal is then off by about 6%.
-_N_PROBES = 512
-_MIN_STEPS, _USUAL_STEPS, _MAX_STEPS = 3, 4, 40
-# The steps that would follow one that gains so little gain less than it, together.
-_SETTLED = 0.015
-# A direction this much weaker than the norm, squared, is the rounding of a Gram matrix.
-_EXHAUSTED = 1e-14
+# Two and three Lanczos steps find, to a few percent, the largest of this many like
+# eigenvalues for each signal. Each further step does so for three times as many.
+_FEW, _CROWD = 0.15, 1.25
 
 
 def estimate_error(
@@ -46,109 +45,121 @@ def estimate_error(
 
     Under "cosine" both sides are scaled by a new estimate of the kernel's diagonal.
     """
-    kernel, features, seed = embedding.kernel, embedding.features, embedding.seed
-    lower, first = embedding.spectrum_start, embedding.first_eigenvalue
-    costs, size = (
-        Costs(LaplacianOperator(laplacian), backend.has_room),
-        laplacian.n_nodes,
-    )
+    is_cosine, n_nodes = embedding.normalize == "cosine", laplacian.n_nodes
+    lower = laplacian.lower if is_cosine else embedding.spectrum_start
     # In units of h(lower), so that squares neither underflow nor overflow.
-    unit = float(heights(kernel, np.array([lower]))[0])
-    scale, leverage = np.ones((size, 1)), 1.0
-    if embedding.normalize == "cosine":
-        diagonal = estimate_diagonal(kernel, costs, backend, seed + 1, _N_PROBES)
-        lower, first = laplacian.lower, None
-        unit = float(heights(kernel, np.array([lower]))[0])
-        # S magnifies an error in the series by up to 1 / leverage.
-        scale, leverage = diagonal.scale[:, None], diagonal.row_sum * diagonal.smallest
-    factors = scale * embedding.unscale()[:, None] / math.sqrt(unit)
+    unit = float(heights(embedding.kernel, np.array([lower]))[0])
 
     def h(eigenvalues: Array) -> Array:
-        return heights(kernel, eigenvalues) / unit
+        return heights(embedding.kernel, eigenvalues) / unit
 
-    def multiply(operator: Operator, series: ChebyshevSeries, signals: Array) -> Array:
-        if embedding.normalize != "cosine":
-            return backend.filter(operator, series.polynomial(), signals)
-        return scale * backend.filter(operator, series.polynomial(), scale * signals)
+    costs = Costs(LaplacianOperator(laplacian), backend.has_room)
+    tol = max(_SERIES_SHARE * embedding.truncation_error, _FINEST_SERIES)
+    operator = cheapest_series(h, costs, lower, tol, n_uses=3, n_panels=2)[0]
+    rows = ScaledRows(embedding.features, embedding.unscale() / unit**0.5, backend)
+    scale = np.ones(n_nodes)
+    if is_cosine:
+        degree = _expand(h, operator, lower, tol).degree
+        scale = _unit_diagonal_scale(embedding, rows, costs, operator, degree)
+        rows = replace(rows, factors=scale * rows.factors)
 
-    def residual(operator: Operator, series: ChebyshevSeries, signals: Array) -> Array:
-        parts = backend.map_rows(_inner_products, features, signals * factors)
-        inner = np.sum(parts, axis=0)
-        outer = backend.map_rows(partial(_combinations, inner), features)
-        return multiply(operator, series, signals) - np.concatenate(outer) * factors
+    def kernel_times(signals: Array) -> Array:
+        scaled, polynomial = scale[:, None] * signals, series.polynomial()
+        return scale[:, None] * filter_signals(operator, polynomial, scaled, backend)
 
-    share = _SERIES_SHARE * leverage
-    tol = max(share * embedding.truncation_error, _FINEST_SERIES)
+    def residual_times(signals: Array) -> Array:
+        return kernel_times(signals) - rows.times(rows.inner(signals))
+
+    first = None if is_cosine else embedding.first_eigenvalue
+    if first is None:  # the norms of the two sides differ by the error at most
+        norm = float(np.linalg.eigvalsh(rows.gram())[-1])
+    else:
+        norm = float(h(np.array([first]))[0])
+    # S magnifies an error in the series by the square of its largest entry.
+    share = _SERIES_SHARE / max(float(scale.max()) ** 2, 1)
+    tol = max(share * embedding.truncation_error * norm, _FINEST_SERIES)
     while True:
-        operator, series = _expand(h, costs, lower, tol)
-        if first is None:
-            norm = _spectral_norm(partial(multiply, operator, series), size, seed)
-        else:
-            norm = float(h(np.array([first]))[0])
-        error = _spectral_norm(partial(residual, operator, series), size, seed)
-        error /= norm or 1  # C is zero if every node is isolated
-        needed = max(share * error * min(norm, 1), _FINEST_SERIES)
+        series = _expand(h, operator, lower, tol)
+        error = _spectral_norm(residual_times, n_nodes, embedding.seed)
+        needed = max(share * error, _FINEST_SERIES)
         if series.error <= 2 * needed or series.error > 2 * tol:
             break
         tol = needed / 4
+    if first is None and error > _SMALL_ERROR * norm:
+        norm = _spectral_norm(kernel_times, n_nodes, embedding.seed)
     if series.error > max(5 * needed, 100 * _FINEST_SERIES):
         warn(
             f"No polynomial of degree up to {MAX_DEGREE:,} follows h closely enough to "
             "measure the error: h has a jump or a kink, or sigma is too large. The "
             "estimate is for a smoothed h, and may be too high."
         )
-    return error
+    return error / (norm or 1)  # C is zero if every node is isolated
 
 
-def _inner_products(rows: Array, signals: Array) -> Array:
-    return rows.T @ signals
-
-
-def _combinations(coefficients: Array, rows: Array) -> Array:
-    return rows @ coefficients
+def _unit_diagonal_scale(
+    embedding: Embedding,
+    rows: ScaledRows,
+    costs: Costs,
+    operator: Operator,
+    degree: int,
+) -> Array:
+    """Return S, from few probes if the features allow, and else from many."""
+    kernel, seed = embedding.kernel, embedding.seed + 1
+    root = root_series(relative(kernel, operator.laplacian), operator, degree)
+    error = embedding.truncation_error
+    scale = controlled_scale(rows, operator, root.polynomial(), error, seed)
+    if scale is not None:
+        return scale
+    return estimate_diagonal(kernel, costs, rows.backend, seed, PLAIN_PROBES).scale
 
 
 def _expand(
-    h: SpectralFunction, costs: Costs, lower: float, tol: float
-) -> tuple[Operator, ChebyshevSeries]:
-    """Return the cheapest operator and series for ``h``; smooth it if there is none."""
-    operator, series = cheapest_series(h, costs, lower, tol, _USUAL_STEPS)
+    h: SpectralFunction, operator: Operator, lower: float, tol: float
+) -> ChebyshevSeries:
+    """Return the series of ``h``; if none meets ``tol``, a coarse or smoothed one."""
+    series = expand(h, operator, lower, tol)
     if series.degree < MAX_DEGREE:
-        return operator, series
+        return series
     if tol < _COARSE_SERIES:
-        return _expand(h, costs, lower, _COARSE_SERIES)
+        return _expand(h, operator, lower, _COARSE_SERIES)
     kept = series.coefficients[: _SMOOTHED_DEGREE + 1]
     damped = kept * jackson_factors(_SMOOTHED_DEGREE)
-    return operator, ChebyshevSeries(damped, series.lower, series.upper, error=1.0)
+    return replace(series, coefficients=damped, error=1.0)
 
 
 def _spectral_norm(apply: Callable[[Array], Array], size: int, seed: int) -> float:
-    """Return the norm of a symmetric operator, by block Lanczos on one panel."""
-    vectors = _orthonormal(gaussian_panel(new_panel(size, FLOAT64), seed, (2,)), 0)[0]
-    lanes, behind, norm = vectors.shape[1], np.zeros(1), 0.0
-    matrix = np.zeros((_MAX_STEPS + 1, lanes) * 2)
-    for step in range(_MAX_STEPS):
+    """Return the norm of a symmetric operator, from below, by block Lanczos.
+
+    The block is two panels, which two threads filter in the time of one.
+    """
+    width = 2 * panel_width(FLOAT64)
+    signals = quantile_panel(np.empty((size, width)), seed, (2,))
+    vectors, behind = _orthonormal(signals, 0)[0], np.zeros(1)
+    band, norm = np.zeros((width, 0)), 0.0
+    for step in itertools.count():
         products = apply(vectors)
-        if not step:
-            sum_of_squares = size * np.vdot(products, products) / lanes
+        if not step:  # Hutchinson's estimate of the sum of the squared eigenvalues
+            squares = size * np.vdot(products, products) / min(width, size)
         products -= behind
-        matrix[step, :, step] = vectors.T @ products
-        products -= vectors @ matrix[step, :, step]
-        band = matrix[: step + 1, :, : step + 1].reshape((step + 1) * lanes, -1)
-        before, norm = norm, float(np.abs(np.linalg.eigvalsh(band)).max())
-        if step + 1 >= _MIN_STEPS and norm - before <= _SETTLED * norm:
-            # An eigenvalue 10% above a crowd of others takes so long to come forward.
-            crowd = min(sum_of_squares / norm**2, size) if norm else 0
-            if step + 1 >= _MIN_STEPS + math.log(max(crowd / lanes, 1)):
-                break
-        ahead, matrix[step + 1, :, step] = _orthonormal(products, norm)
-        behind, vectors = vectors @ matrix[step + 1, :, step].T, ahead
+        inner = vectors.T @ products
+        products -= vectors @ inner
+        ahead, outer = _orthonormal(products, norm)
+        # The operator on the blocks so far, in the basis of those and the next.
+        band = np.pad(band, (0, width))
+        band[-2 * width :, -width:] = np.vstack([inner, outer])
+        band[: step * width, -width:] = band[-2 * width : -width, :-width].T
+        norm = float(np.linalg.norm(band, 2))
+        resolved = width * (_FEW if step == 1 else _CROWD * 3 ** (step - 2))
+        if step and (resolved * norm**2 >= squares or resolved >= size):
+            break
+        behind, vectors = vectors @ outer.T, ahead
     return norm
 
 
 def _orthonormal(vectors: Array, norm: float) -> tuple[Array, Array]:
     """Return ``Q`` and ``B`` with ``vectors = Q B``; exhausted columns of Q are 0."""
     squares, axes = np.linalg.eigh(vectors.T @ vectors)
-    is_left = squares > _EXHAUSTED * max(squares[-1], norm**2)
+    rounding = 4 * len(squares) * np.finfo(FLOAT64).eps  # of a Gram matrix
+    is_left = squares > rounding * max(squares[-1], norm**2)
     lengths = np.sqrt(np.where(is_left, squares, 1))
     return vectors @ (axes * is_left / lengths), (axes * is_left * lengths).T

@@ -1,0 +1,62 @@
+"""The diagonal of ``h(L)`` from few probes, with the features as a control variate.
+
+For Gaussian ``g``, the mean square of ``y = sqrt(h(L)) g`` is the diagonal, and that of
+``x = sqrt(Z Z.T) g`` is known. So only ``y**2 - x**2`` is sampled, which has no bias
+whatever ``Z`` is. At a node where ``y - x`` has a share ``r`` of the mean square, n
+probes leave a relative variance of about ``4 r / n``. On roads and meshes r is 1%.
+"""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..._filtering.operator import Operator
+from ..._filtering.panels import panel_width, quantile_panel
+from ..._filtering.polynomials import Polynomial
+from ..._graph.laplacian import inverse_sqrt
+from ..._support.types import FLOAT32, Array
+from ..normalization import squared_row_norms
+from ..products import ScaledRows, filter_signals
+
+# Probes that do without the features, and leave each entry off by about 6%.
+PLAIN_PROBES = 512
+
+
+def controlled_scale(
+    rows: ScaledRows, operator: Operator, root: Polynomial, error: float, seed: int
+) -> Array | None:
+    """Return the factors that give ``h(L)`` a unit diagonal, to measure ``error`` by.
+
+    Return None if that would take over a quarter of the `PLAIN_PROBES`.
+    """
+    laplacian, backend = operator.laplacian, rows.backend
+    has_edges, width = laplacian.degrees > 0, 2 * panel_width(FLOAT32)
+    weights, axes = np.linalg.eigh(rows.gram())
+    inverse_root = (axes * inverse_sqrt(np.abs(weights))) @ axes.T
+    squares = backend.map_rows(squared_row_norms, rows.features)
+    known = np.concatenate(squares) * rows.factors**2
+    sums, most = np.zeros((3, laplacian.n_nodes)), PLAIN_PROBES // 4
+    for count in range(width, most + 1, width):
+        probes = np.empty((laplacian.n_nodes, width), FLOAT32)
+        probes = quantile_panel(probes, seed, (3, count))
+        y = filter_signals(operator, root, probes, backend)
+        x = rows.times(inverse_root @ rows.inner(probes))
+        sums += [squared_row_norms(each) for each in (y, x, y - x)]
+        plain, control, missed = sums * has_edges / count
+        shares = missed * inverse_sqrt(plain) ** 2
+        # The noise is alike at nearby nodes, so the aim is half the plain variance.
+        needed = 4 * PLAIN_PROBES * shares
+        if not needed.mean() <= most:
+            return None
+
+        # A noisy group of nodes must weigh less than the error, so as not to set it.
+        is_noisy = needed > 2 * count
+        scale = inverse_sqrt(np.where(is_noisy, plain, known + plain - control))
+        scale *= has_edges
+        noisy = np.flatnonzero(is_noisy)
+        groups = connected_components(laplacian.adjacency[noisy][:, noisy])[1]
+        heaviest = np.bincount(groups, shares[noisy]).max(initial=0)
+        heaviest *= 1 + 2 * np.sqrt(2 / count)  # two deviations of its noise
+        row_sum = np.square(rows.inner(scale[:, None])).sum() / laplacian.n_nodes
+        if needed.mean() <= count and heaviest <= error * row_sum:
+            return scale
+    return None
