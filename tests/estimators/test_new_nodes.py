@@ -175,3 +175,19 @@ def test_a_new_node_joins_its_component_even_one_without_an_axis():
         [{node: 0.5, node + 1: 2} for node in range(400, 480, 2)]
     )
     assert_allclose(rows, estimator.embedding_[400::2], atol=0.05)
+
+
+@pytest.mark.parametrize("laplacian", ["normalized", "combinatorial"])
+@pytest.mark.parametrize("core", ["mesh", "hubs"])
+def test_a_faint_edge_does_not_take_a_new_node_from_such_a_component(core, laplacian):
+    graph = families.join(families.make(core, 800), *[families.path(4)] * 60)
+    estimator = fit(graph, 16, normalize="cosine", laplacian=laplacian)
+    paths, hub = estimator.embedding_[800::4], estimator.embedding_[5]
+
+    def place(to_path, to_core):
+        edges = [dict.fromkeys(range(n, n + 3), to_path) for n in range(800, 1040, 4)]
+        return estimator.transform([{5: to_core, **each} for each in edges])
+
+    for faint in (1e-9, 1e-3):
+        assert (place(1, faint) * paths).sum(axis=1).min() > 0.9
+        assert (place(faint, 1) @ hub).min() > 0.9

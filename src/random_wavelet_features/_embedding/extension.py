@@ -13,23 +13,21 @@ eigenvectors are first turned into the nearest thing in their span, the Ritz vec
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from .._blocks.protocol import Backend
-from .._filtering.panels import slices
+from .._filtering.panels import panel_width, slices
 from .._graph.laplacian import Laplacian, inverse_sqrt, row_sums
-from .._support.types import FLOAT64, Array
+from .._support.types import FLOAT32, FLOAT64, Array, Sparse
 from .normalization import combine_rows, squared_row_norms, unit_scale
+from .products import ScaledRows
 from .result import Embedding
 
 # Above this a divisor is never damped: in a sparse graph, where every row is noisy,
 # the noise is part of the fitted rows too.
 _SAFE_DIVISOR = 0.1
-# Columns gathered at a time, which bounds the memory that measuring them takes.
-_PANEL = 16
 # Entries of new rows worked on at a time.
 _BATCH_ENTRIES = 2**20
 
@@ -48,7 +46,7 @@ class RitzBasis:
 class Extension:
     """Extends one fit. It measures the fit's `RitzBasis` when that is first needed."""
 
-    def __init__(self, adjacency: Any) -> None:
+    def __init__(self, adjacency: Sparse) -> None:
         self._adjacency = adjacency
         self._basis: RitzBasis | None = None
 
@@ -56,8 +54,8 @@ class Extension:
         self,
         embedding: Embedding,
         backend: Backend,
-        edges: Any,
-        anchors: Any = None,
+        edges: Sparse,
+        anchors: Sparse | None = None,
     ) -> Array:
         """Return features for CSR ``edges`` to the fitted nodes.
 
@@ -65,22 +63,28 @@ class Extension:
         from fitted nodes as they are, and the extension supplies the rest.
         """
         features, unscale = embedding.features, embedding.unscale()
+        has_unit_rows = embedding.normalize in ("unit", "cosine")
+        if embedding.normalize == "cosine":
+            unscale = np.maximum(unscale, _shortest_rows(embedding, unscale))
         new = np.empty((edges.shape[0], features.shape[1]), features.dtype)
         for batch in slices(len(new), _BATCH_ENTRIES // new.shape[1] + 1):
             rows = self._solve(embedding, backend, edges[batch], unscale)
-            rows = _normalize(rows, embedding, unscale)
+            if has_unit_rows:
+                rows *= unit_scale(squared_row_norms(rows), embedding.noise)[:, None]
+            else:  # all the fitted rows have one factor
+                rows /= unscale[0]
             if anchors is not None:
                 rows *= 1 - row_sums(anchors[batch])[:, None]
                 rows += combine_rows(anchors[batch], features)
-                if embedding.normalize in ("unit", "cosine"):
+                if has_unit_rows:
                     rows *= unit_scale(squared_row_norms(rows), 0)[:, None]
             new[batch] = rows
         return new
 
     def _solve(
-        self, embedding: Embedding, backend: Backend, edges: Any, unscale: Array
+        self, embedding: Embedding, backend: Backend, edges: Sparse, lengths: Array
     ) -> Array:
-        """Return the rows before ``normalize``."""
+        """Return the rows before ``normalize``; ``lengths`` undo it for the fit's."""
         # A neighbour without a degree, such as a word that the fit never saw, is left
         # out of the average rather than counted as zero.
         degrees = edges.astype(FLOAT64) @ (embedding.node_scale > 0)
@@ -90,10 +94,8 @@ class Extension:
         slopes = (np.ones_like(scale) if is_normalized else scale**2)[:, None]
         values = edges.data * embedding.node_scale[edges.indices]
         values *= np.repeat(scale if is_normalized else scale**2, np.diff(edges.indptr))
-        parts = (values * unscale[edges.indices], edges.indices, edges.indptr)
-        averages = combine_rows(
-            sparse.csr_array(parts, edges.shape), embedding.features
-        )
+        weights = _with_values(edges, values * lengths[edges.indices])
+        averages = combine_rows(weights, embedding.features)
 
         divisors = 1 - slopes * embedding.frequencies
         is_plain = (np.abs(divisors) >= _SAFE_DIVISOR).all(axis=1)
@@ -103,16 +105,15 @@ class Extension:
             return new
 
         if self._basis is None:
-            kind, tau = embedding.laplacian, embedding.regularization
-            laplacian = Laplacian(self._adjacency, kind, tau)
+            laplacian = Laplacian(
+                self._adjacency, embedding.laplacian, embedding.regularization
+            )
             self._basis = _measure_basis(embedding, laplacian, backend)
         basis, rest, n_nodes = self._basis, ~is_plain, edges.shape[1]
         averages = _each_times(averages[rest], basis.forward)
         divisors = 1 - slopes[rest] * basis.values
-        squares = sparse.csr_array(
-            (values**2, edges.indices, edges.indptr), edges.shape
-        )
-        noise = _sampling_noise(row_sums(squares)[rest], averages, divisors, n_nodes)
+        squares = row_sums(_with_values(edges, values**2))
+        noise = _sampling_noise(squares[rest], averages, divisors, n_nodes)
         # A unit vector's entry at this node is about sqrt(d / volume), or sqrt(1 / N).
         noise *= scale[rest] * np.sqrt(basis.volume) if is_normalized else n_nodes**0.5
         floor = np.clip(noise, np.finfo(embedding.features.dtype).eps, _SAFE_DIVISOR)
@@ -120,6 +121,22 @@ class Extension:
         gains = divisors / np.maximum(divisors**2 + residuals**2, floor[:, None] ** 2)
         new[rest] = _each_times(averages * gains, basis.backward)
         return new
+
+
+def _with_values(edges: Sparse, values: Array) -> Sparse:
+    return sparse.csr_array((values, edges.indices, edges.indptr), edges.shape)
+
+
+def _shortest_rows(embedding: Embedding, lengths: Array) -> Array:
+    """Return a bound from below on the root of each diagonal entry of ``h(L)``.
+
+    The rank may hold next to nothing of a node, such as one in a small component. Its
+    row has a direction all the same, which must count in an average. The null vector
+    gives every node its share of the volume, times at least a column's mean weight.
+    """
+    roots = inverse_sqrt(embedding.node_scale) ** 2
+    share = lengths @ lengths / embedding.features.shape[1] / (roots @ roots or 1)
+    return roots * np.sqrt(share)
 
 
 def _sampling_noise(
@@ -142,18 +159,18 @@ def _measure_basis(
     embedding: Embedding, laplacian: Laplacian, backend: Backend
 ) -> RitzBasis:
     """Do Rayleigh-Ritz on the features, with two products by L for each column."""
-    features, unscale = embedding.features, embedding.unscale()[:, None]
+    features, unscale = embedding.features, embedding.unscale()
+    rows = ScaledRows(features, unscale, backend)
     # Shifted to where the divisors vanish, so that small residuals keep their digits.
     shift = 1.0 if laplacian.normalized else laplacian.lower
     matrix = laplacian.matrix() - shift * sparse.eye_array(laplacian.n_nodes)
     matrix = matrix / laplacian.upper
     moments = np.empty((3, features.shape[1], features.shape[1]))
-    for panel in slices(features.shape[1], _PANEL):
-        signals = np.asarray(features[:, panel]) * unscale
+    for panel in slices(features.shape[1], panel_width(FLOAT32)):
+        signals = np.asarray(features[:, panel]) * unscale[:, None]
         for power, moment in enumerate(moments):
             signals = matrix @ signals if power else signals
-            parts = backend.map_rows(_inner_products, features, signals * unscale)
-            moment[:, panel] = np.sum(parts, axis=0)
+            moment[:, panel] = rows.inner(signals)
 
     gram, projection, energy = moments
     scale = inverse_sqrt(gram.diagonal())
@@ -173,18 +190,6 @@ def _measure_basis(
     )
 
 
-def _inner_products(rows: Array, signals: Array) -> Array:
-    return rows.T.astype(FLOAT64, copy=False) @ signals
-
-
 def _each_times(rows: Array, matrix: Array) -> Array:
     """Multiply row by row, as the rounding of one product depends on all its rows."""
     return (np.ascontiguousarray(rows)[:, None, :] @ matrix)[:, 0]
-
-
-def _normalize(rows: Array, embedding: Embedding, unscale: Array) -> Array:
-    if embedding.normalize is None:
-        return rows
-    if embedding.normalize == "mean":
-        return rows / unscale[0]
-    return rows * unit_scale(squared_row_norms(rows), embedding.noise)[:, None]

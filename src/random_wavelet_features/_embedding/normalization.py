@@ -1,14 +1,12 @@
 """What ``normalize`` does to the rows."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from .._blocks.protocol import Backend
 from .._eigen.precision import ERROR_FLOOR
 from .._graph.laplacian import Laplacian
-from .._support.types import FLOAT64, Array, DType
+from .._support.types import FLOAT64, Array, DType, Features, Sparse
 
 # A row below this many roundings of the typical row is noise.
 _NOISE_ROUNDINGS = 8
@@ -19,7 +17,7 @@ LEAK_SHARE = 0.1
 
 
 def row_scale(
-    features: Any,
+    features: Features,
     weights: Array,
     normalize: str,
     laplacian: Laplacian,
@@ -31,9 +29,6 @@ def row_scale(
     if normalize == "mean":
         return np.full(laplacian.n_nodes, 1 / typical), 0.0
     squares = np.concatenate(backend.map_rows(squared_row_norms, features))
-    if normalize == "cosine":  # a short row is as accurate as a long one
-        has_edges = laplacian.degrees > 0
-        return unit_scale(squares * has_edges, 0.0), 0.0
     eps = max(float(np.finfo(dtype).eps) for dtype in (precision, features.dtype))
     noise = typical * max(_NOISE_ROUNDINGS * eps, _MIN_NOISE)
     least = max(LEAK_SHARE * weights[-1], ERROR_FLOOR[precision] ** 2 * weights.sum())
@@ -53,7 +48,7 @@ def squared_row_norms(rows: Array) -> Array:
     return np.einsum("ij,ij->i", rows, rows, dtype=FLOAT64)
 
 
-def combine_rows(weights: Any, features: Any) -> Array:
+def combine_rows(weights: Sparse, features: Features) -> Array:
     """Return ``weights @ features`` for CSR weights, fetching only the rows needed."""
     needed, columns = np.unique(weights.indices, return_inverse=True)
     shape = (weights.shape[0], len(needed))
