@@ -5,8 +5,11 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import kernels
+from ._estimators.attributes import SmoothedAttributes
+from ._estimators.classifier import GraphKernelClassifier
 from ._estimators.features import RandomWaveletFeatures
 from ._estimators.graph_kernel import GraphKernel
+from ._estimators.ridge import GraphKernelRidge
 from ._filtering.linear_operator import graph_filter
 from ._graph.graph import Graph
 from ._spectrum.density import SpectralDensity
@@ -21,7 +24,10 @@ if TYPE_CHECKING:
 __all__ = [
     "Graph",
     "GraphKernel",
+    "GraphKernelClassifier",
+    "GraphKernelRidge",
     "RandomWaveletFeatures",
+    "SmoothedAttributes",
     "SpectralDensity",
     "__version__",
     "graph_filter",

@@ -8,19 +8,22 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from .._support import parameters, storage
 
+_SHARED = {"graph", "attributes"}
 
-class GraphTransformer(storage.Stored, TransformerMixin, BaseEstimator):
-    """A transformer with a ``graph`` parameter."""
+
+class GraphEstimator(storage.Stored, BaseEstimator):
+    """An estimator with a ``graph`` parameter."""
 
     graph: Any
     _rules: ClassVar[dict[str, parameters.Rule]]
 
     def __sklearn_clone__(self) -> Self:
-        # The graph is data, which a fit never changes: share it, whatever its form.
-        without_graph = self._shallow_copy()
-        without_graph.graph = None
-        twin = super(GraphTransformer, without_graph).__sklearn_clone__()
-        twin.graph = self.graph
+        # A fit never changes these, and they are large: share them, in any form.
+        data = {key: vars(self)[key] for key in vars(self).keys() & _SHARED}
+        without_data = self._shallow_copy()
+        without_data.__dict__.update(dict.fromkeys(data))
+        twin = super(GraphEstimator, without_data).__sklearn_clone__()
+        twin.__dict__.update(data)
         return twin
 
     def _shallow_copy(self) -> Self:
@@ -38,3 +41,7 @@ class GraphTransformer(storage.Stored, TransformerMixin, BaseEstimator):
             draft.__dict__.pop(name, None)
         yield draft
         self.__dict__ = draft.__dict__
+
+
+class GraphTransformer(TransformerMixin, GraphEstimator):
+    """A transformer with a ``graph`` parameter."""

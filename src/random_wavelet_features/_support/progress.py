@@ -28,8 +28,10 @@ class Progress:
     attributes of the record.
     """
 
-    def __init__(self, verbose: bool = False) -> None:
-        self._verbose = verbose
+    def __init__(
+        self, verbose: bool = False, owner: str = "RandomWaveletFeatures"
+    ) -> None:
+        self._verbose, self._owner = verbose, owner
         self._bar: Any = _open_bar() if verbose else None
 
     def __enter__(self) -> "Progress":
@@ -48,7 +50,7 @@ class Progress:
             self._bar.set_description_str(name, refresh=False)
             self._bar.reset(total)
         elif self._verbose:
-            print(f"[RandomWaveletFeatures] {name}", file=sys.stderr, flush=True)
+            print(f"[{self._owner}] {name}", file=sys.stderr, flush=True)
         start = time.perf_counter()
         yield
         seconds = time.perf_counter() - start

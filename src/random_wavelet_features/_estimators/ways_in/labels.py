@@ -45,7 +45,8 @@ class Labels(WayIn):
     def set_tags(tags: Tags) -> None:
         tags.input_tags.one_d_array = True
         tags.input_tags.categorical = tags.input_tags.string = True
-        tags.transformer_tags.preserves_dtype = []
+        if tags.transformer_tags:
+            tags.transformer_tags.preserves_dtype = []
 
 
 def label_rows(

@@ -1,0 +1,141 @@
+"""Node classification by kernel ridge regression on the classes' indicators."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._machines.problem import Readings
+from .._machines.uncertainty import fit_sharpness
+from .._support import storage
+from .._support.memory import require_memory
+from .._support.messages import show
+from .._support.threads import serial_blas
+from .._support.types import Array
+from .machine import KernelMachine
+
+
+@storage.public
+class GraphKernelClassifier(ClassifierMixin, KernelMachine):
+    """Predicts the class of every node of a graph from those of some.
+
+    It is `GraphKernelRidge` on a column for each class, which is 1 at the class's nodes
+    and -1 at the others. It takes the same parameters, and has the same fitted
+    attributes. Probabilities are calibrated on held-out training labels.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes, sorted; for a 0/1 table, the numbers of its columns.
+
+    Examples
+    --------
+    >>> from random_wavelet_features import Graph, GraphKernelClassifier
+    >>> path = Graph.from_edges([(i, i + 1) for i in range(20)])
+    >>> model = GraphKernelClassifier(path, random_state=0)
+    >>> model = model.fit([0, 3, 16, 20], ["west", "west", "east", "east"])
+    >>> model.predict([5, 14]).tolist()
+    ['west', 'east']
+    """
+
+    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit to the classes of some nodes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            Node labels. A node may come more than once.
+        y : array-like of shape (n_samples,) or (n_samples, n_classes)
+            The classes, or a 0/1 table in which a node may have several.
+        sample_weight : array-like of shape (n_samples,), optional
+            A weight of 2 counts as two readings.
+
+        Returns
+        -------
+        self
+            The fitted estimator. A fit that fails leaves it as it was.
+        """
+        with self._refitting() as draft:
+            draft._fit_in_place(*draft._read(X, y, sample_weight))
+        return self
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the nodes' score for each class; of two classes, the second's."""
+        rows = self._rows(X)
+        scores = self._fitted["means"][rows]
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict(self, X: Any) -> Array:
+        """Return the class of each node in ``X``, or its row of the 0/1 table."""
+        scores = self.decision_function(X)
+        if self._fitted["is_table"]:
+            return (scores > 0).astype(self._fitted["dtype"])
+        return self.classes_[1 * (scores > 0) if scores.ndim == 1 else scores.argmax(1)]
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the nodes' probability of each class; for a table, each on its own."""
+        logits = self.decision_function(X) * self._fitted["sharpness"]
+        if self._fitted["is_table"]:
+            return special.expit(logits)
+        if logits.ndim == 1:
+            return special.expit(np.column_stack([-logits, logits]))
+        return special.softmax(logits, axis=1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        tags.target_tags.multi_output = False
+        return tags
+
+    def _fit_in_place(self, rows: Array, y: Array, weights: Array) -> None:
+        is_table = y.ndim == 2 and y.shape[1] > 1
+        members = self._read_table(y) if is_table else self._read_classes(y, weights)
+        readings = Readings.merge(rows, 2.0 * members - 1, weights)
+        search, model = self._solve(readings, standardize=False)
+        held, scores = np.arange(1), readings.means * 0
+        if len(readings.nodes) > 1:
+            with serial_blas():
+                held, scores = search.held_out_predictions(model)
+        shares, weights = (readings.means[held] + 1) / 2, readings.weights[held]
+        if is_table or scores.shape[1] == 1:  # each column against its complement
+            sharpness = [
+                fit_sharpness(np.c_[0 * own, own], np.c_[1 - share, share], weights)
+                for own, share in zip(scores.T, shares.T, strict=True)
+            ]
+        else:
+            sharpness = [fit_sharpness(scores, shares, weights)]
+        dtype = y.dtype.name if is_table else None
+        self._fitted.update(
+            is_table=is_table, dtype=dtype, sharpness=np.array(sharpness)
+        )
+
+    def _read_table(self, y: Array) -> Array:
+        if len(others := y[(y != 0) & (y != 1)]):
+            raise ValueError(
+                f"A y of several columns must be a 0/1 table of classes, but it holds "
+                f"{show(others[0])}. Fit one classifier for each column, or use "
+                "GraphKernelRidge for numbers."
+            )
+        self.classes_ = np.arange(y.shape[1])
+        return y == 1
+
+    def _read_classes(self, y: Array, weights: Array) -> Array:
+        y = column_or_1d(y, warn=True)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if np.ptp(counted := codes[weights > 0]) == 0:
+            raise ValueError(
+                f"y has only one class, {show(self.classes_[counted[0]])}, but "
+                "at least 2 are needed. Label some nodes that are not of that class."
+            )
+        n_classes = len(self.classes_)
+        require_memory(
+            32 * len(y) * n_classes,
+            f"A table of {n_classes:,} classes",
+            "Merge rare classes, or use GraphKernelRidge for numbers.",
+        )
+        return codes[:, None] == np.arange(1 if n_classes == 2 else 0, n_classes)

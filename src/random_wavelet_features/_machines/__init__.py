@@ -1,0 +1,1 @@
+"""The kernel solve, the choice of its parameters, and error bars, all on arrays."""

@@ -1,0 +1,188 @@
+"""The kernel at full rank, ``C = S h(L) S``, applied by a series and never formed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .._embedding.kernel_blocks import SERIES_TOL, KernelBlocks
+from .._filtering.costs import Costs
+from .._filtering.functions import heights, sample
+from .._filtering.operator import Operator
+from .._filtering.panels import new_panel, panel_width, slices
+from .._filtering.polynomials import Polynomial
+from .._filtering.series import cheapest_series, check_series, is_single_accurate
+from .._graph.laplacian import Laplacian, inverse_sqrt
+from .._support.threads import map_tasks
+from .._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
+
+# A relative error that is lost beside that of random probes, or of held-out labels.
+ROUGH = 0.03
+# A diagonal entry below this share of max h is too noisy to divide by.
+_SMALLEST_ENTRY = 1e3 * SERIES_TOL
+# Products in a typical solve, over which a factorisation must pay for itself.
+_TYPICAL_PRODUCTS = 20
+# Random signals times nodes: what a small graph can afford for less noise.
+_SAMPLE_BUDGET = 2**22
+
+
+def sample_count(n_nodes: int) -> int:
+    """Return how many random signals to average: from 4 panels to 64."""
+    lanes = panel_width(FLOAT32)
+    return lanes * int(np.clip(_SAMPLE_BUDGET // (lanes * n_nodes), 4, 64))
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A function of the Laplacian, on the cheaper operator and in the cheaper dtype."""
+
+    operator: Operator
+    polynomial: Polynomial
+    dtype: DType
+
+    @classmethod
+    def plan(cls, h: SpectralFunction, costs: Costs, tol: float, n_uses: float) -> Self:
+        """Follow ``h`` to ``tol`` of its maximum, to filter ``n_uses`` panels."""
+        laplacian, tol = costs.operator.laplacian, max(tol, SERIES_TOL)
+        operator, series = cheapest_series(h, costs, laplacian.lower, tol, n_uses)
+        check_series(series, laplacian, tol)
+        is_single = is_single_accurate(operator, series, tol)
+        return cls(operator, series.polynomial(), FLOAT32 if is_single else FLOAT64)
+
+    def groups(self, n_signals: int) -> list[slice]:
+        """Cut so many signals into panels."""
+        return slices(n_signals, panel_width(self.dtype))
+
+    def __call__(self, signals: Array, nodes: Array | slice = slice(None)) -> Array:
+        """Filter a panel's worth of columns, which are 0 except at ``nodes``."""
+        operator, width = self.operator, signals.shape[1]
+        panel = new_panel(operator.n_nodes, self.dtype)
+        panel[operator.position[nodes], :width] = signals
+        return operator.from_panel(operator.apply(self.polynomial, panel), width)
+
+
+class LocalKernel:
+    """One kernel on one graph. `measure` must set its diagonal.
+
+    Inside, ``h`` is divided by its maximum, so that float32 can hold it. An isolated
+    node is an eigenvector, and is kept out of the series, in whose error its entry
+    could be lost.
+    """
+
+    diagonal: Array  # of h(L) / max h
+
+    def __init__(
+        self, h: SpectralFunction, costs: Costs, normalize: str | None
+    ) -> None:
+        self.h, self._costs, self._normalize = h, costs, normalize
+        self.laplacian: Laplacian = costs.operator.laplacian
+        values = sample(h, self.laplacian.lower, self.laplacian.upper)[1]
+        self._top, self._bottom = values.max(), max(values.min(), 0) / values.max()
+        self._is_linked = self.laplacian.degrees > 0
+
+    def measure(self, n_probes: int | None, seed: int, n_threads: int) -> Self:
+        """Estimate the diagonal, as the squared rows of ``sqrt(h)(L)`` times probes.
+
+        Each node is in one probe, with a random sign. Nodes that are near in the
+        operator's order are in different probes, so their terms do not interfere; a
+        graph or a component with no more nodes than there are probes has no noise.
+        """
+        position = self._costs.operator.position
+        n_probes = min(n_probes or 32, len(position))
+        signs = np.random.default_rng(seed).choice([-1.0, 1.0], len(position))
+        # By Jensen's inequality, no entry of a convex h is below h(L_ii).
+        least = self._relative(self.laplacian.diagonal).min()
+        root, probes = self._root(least, n_probes), position % n_probes
+
+        def squares(group: slice) -> Array:
+            nodes = np.flatnonzero((group.start <= probes) & (probes < group.stop))
+            is_in = probes[nodes, None] == np.arange(group.start, group.stop)
+            responses = root(signs[nodes, None] * is_in, nodes)
+            return np.einsum("ij,ij->i", responses, responses)
+
+        parts = map_tasks(squares, root.groups(n_probes), n_threads)
+        self.diagonal = sum(parts, np.zeros(len(position)))
+        return self
+
+    def refined(self, tol: float, seed: int, n_threads: int) -> "LocalKernel":
+        """Return the kernel with a diagonal fit for a solve to ``tol``."""
+        twin, n_nodes = (
+            LocalKernel(self.h, self._costs, self._normalize),
+            self.laplacian.n_nodes,
+        )
+        if n_nodes > min(10_000, 5 / tol):
+            return twin.measure(sample_count(n_nodes), seed, n_threads)
+        blocks = KernelBlocks(self.laplacian, self._relative, n_threads)
+        twin.diagonal = blocks.diagonal(np.arange(n_nodes))
+        return twin
+
+    @cached_property
+    def variances(self) -> Array:
+        """The diagonal of ``C``."""
+        alone = self._relative(self.laplacian.diagonal)
+        entries = np.where(self._is_linked, self.diagonal, alone)
+        if self._normalize == "unit":
+            return 1.0 * (~self._is_linked | (entries > _SMALLEST_ENTRY))
+        if self._normalize == "mean":
+            return entries / max(entries.mean(), _SMALLEST_ENTRY)
+        return entries * self._top
+
+    def multiplier(self, tol: float, noise: float = 1.0) -> "Product":
+        """Return the product, with an error of ``tol`` times ``C + noise diag(C)``."""
+        error = tol * min(self._smallest, self._bottom + noise * self._smallest)
+        # Where h nears 0 its series is lifted, lest the kernel become indefinite.
+        lift = max(error - self._bottom, 0)
+        series = Filter.plan(
+            lambda x: self._relative(x) + lift, self._costs, error, _TYPICAL_PRODUCTS
+        )
+        return Product(series, self._scale, self.variances * ~self._is_linked)
+
+    def sampler(self, n_samples: int) -> Callable[[Array], Array]:
+        """Return the map from white noise to samples whose covariance is ``C``."""
+        root = self._root(self._smallest, n_samples)
+        alone = np.sqrt(self.variances * ~self._is_linked)[:, None]
+
+        def colour(white: Array) -> Array:
+            parts = [root(white[:, group]) for group in root.groups(white.shape[1])]
+            return self._scale[:, None] * np.hstack(parts) + alone * white
+
+        return colour
+
+    @cached_property
+    def _scale(self) -> Array:
+        return np.sqrt(self.variances * self._is_linked) * inverse_sqrt(self.diagonal)
+
+    @cached_property
+    def _smallest(self) -> float:
+        least = self.diagonal.min(initial=1.0, where=self._scale > 0)
+        return max(float(least), _SMALLEST_ENTRY)
+
+    def _relative(self, eigenvalues: Array) -> Array:
+        return heights(self.h, eigenvalues) / self._top
+
+    def _root(self, least: float, n_signals: int) -> Filter:
+        """Return ``sqrt(h)``, roughly right for diagonal entries down to ``least``."""
+        tol = ROUGH * np.sqrt(max(least, _SMALLEST_ENTRY))
+        n_panels = n_signals / panel_width(FLOAT32)
+        return Filter.plan(
+            lambda x: np.sqrt(self._relative(x)), self._costs, tol, n_panels
+        )
+
+
+@dataclass(frozen=True)
+class Product:
+    """``C`` as a filter between two scalings, and the entries of isolated nodes."""
+
+    series: Filter
+    scale: Array
+    alone: Array
+
+    def __call__(self, signals: Array, nodes: Array) -> Array:
+        """Return ``C[:, nodes] @ signals``, for a panel's worth of columns."""
+        result = self.series(self.scale[nodes, None] * signals, nodes)
+        result = result * self.scale[:, None]
+        rows = np.flatnonzero(self.alone[nodes])
+        result[nodes[rows]] = self.alone[nodes[rows], None] * signals[rows]
+        return result

@@ -1,0 +1,156 @@
+"""Held-out predictions for any weights and alpha, from a few products with ``C``.
+
+The local part of a solution is ``C x``. With ``x`` confined to a few directions ``V``,
+kernel ridge is a small ridge regression on the factors ``U`` and on ``R = C V``::
+
+    minimise  |y - U b - R c|^2  +  alpha b.T D^-1 b  +  (alpha / w) c.T V.T R c
+
+Each direction is the residual of the solution so far, so at fixed parameters they span
+the Krylov space of the preconditioned solve. The same space serves nearby parameters,
+and trying those costs no work on the graph. Each fold and output has its own space,
+in its own column of a panel.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from .._support.threads import map_tasks
+from .._support.types import Array
+from .local_kernel import ROUGH, LocalKernel
+from .problem import Problem
+
+# Memory grows with the directions. Past so many, held-out errors hardly change.
+MAX_DIRECTIONS = 40
+
+
+class Validation:
+    """The folds of some outputs under one local kernel, or none.
+
+    Parameters are ``ratios``: each part's weight over alpha. Arrays are indexed by
+    fold, then output, then direction, and the targets stand as direction 0 of ``R``.
+    """
+
+    def __init__(
+        self, problem: Problem, outputs: Array, local: LocalKernel | None
+    ) -> None:
+        self._problem, self.local = problem, local
+        self._product = None if local is None else local.multiplier(ROUGH)
+        self._folds = problem.readings.folds(problem.seed)
+        self.rows = np.concatenate(self._folds)
+        self._held_design = [problem.design[fold] for fold in self._folds]
+        self._grams = [problem.gram - rows.T @ rows for rows in self._held_design]
+        centred = [problem.centred(fold) for fold in self._folds]
+        self._intercepts = [intercepts[outputs] for intercepts, _ in centred]
+        targets = np.array([(problem.roots * y[:, outputs]).T for _, y in centred])
+
+        shape = (*targets.shape[:2], MAX_DIRECTIONS + 1)
+        self._size = 0
+        self._directions: list[Array] = []  # V
+        self._responses: list[Array] = []  # R, with zeros in the held-out rows
+        self._held = [np.zeros((*shape[1:], len(fold))) for fold in self._folds]
+        self._cross = np.zeros((*shape, len(problem.gram)))  # R.T U
+        self._squares = np.zeros((*shape, shape[-1]))  # R.T R
+        self._energies = np.zeros_like(self._squares)  # V.T R
+        self._add(np.zeros_like(targets), targets)
+
+    def predict(self, ratios: dict[str, float]) -> Array:
+        """Return the predictions for ``rows``, each without its own fold's labels."""
+        low_rank, local, _ = self._solve(ratios)
+        parts = []
+        for i, fold in enumerate(self._folds):
+            means = (local[i, :, None] @ self._held[i][:, 1 : self._size])[:, 0]
+            means += low_rank[i] @ self._held_design[i].T
+            parts.append(means.T / self._problem.roots[fold] + self._intercepts[i])
+        return np.concatenate(parts)
+
+    def refine(self, ratios: dict[str, float]) -> int:
+        """Add directions until one hardly helps, and return how many did."""
+        if self._product is None or not ratios["local"]:
+            return 0
+        count, (low_rank, local, objective) = 0, self._solve(ratios)
+        while self._size <= MAX_DIRECTIONS:
+            fitted = np.concatenate(low_rank)
+            residual = self._responses[0].copy()
+            residual -= (fitted @ self._problem.design.T).reshape(residual.shape)
+            for i in range(1, self._size):
+                own = self._responses[i] + self._directions[i] / ratios["local"]
+                residual -= local[..., i - 1, None] * own
+            self._extend(residual)
+            before, (low_rank, local, objective) = objective, self._solve(ratios)
+            if before - objective <= ROUGH**2 * objective:
+                break
+            count += 1
+        return count
+
+    def _extend(self, directions: Array) -> None:
+        assert self._product is not None
+        problem, product, nodes = (
+            self._problem,
+            self._product,
+            self._problem.readings.nodes,
+        )
+        for own, fold in zip(directions, self._folds, strict=True):
+            own[:, fold] = 0
+        norms = np.linalg.norm(directions, axis=-1, keepdims=True)
+        directions /= np.where(norms > 0, norms, 1)
+        columns = directions.reshape(-1, len(nodes))
+        responses = np.empty_like(columns)
+
+        def respond(group: slice) -> None:
+            everywhere = product(problem.roots * columns[group].T, nodes)
+            responses[group] = (problem.roots * everywhere[nodes]).T
+
+        map_tasks(respond, product.series.groups(len(columns)), problem.n_threads)
+        self._add(directions, responses.reshape(directions.shape))
+
+    def _add(self, directions: Array, responses: Array) -> None:
+        new = self._size
+        for held, own, fold in zip(self._held, responses, self._folds, strict=True):
+            held[:, new] = own[:, fold]
+            own[:, fold] = 0
+        self._directions.append(directions)
+        self._responses.append(responses)
+        cross = responses.reshape(-1, responses.shape[-1]) @ self._problem.design
+        self._cross[:, :, new] = cross.reshape(self._cross[:, :, new].shape)
+        for old, earlier in enumerate(self._responses):
+            for table, left in (self._squares, responses), (self._energies, directions):
+                products = np.einsum("fon,fon->fo", left, earlier)
+                table[:, :, old, new] = table[:, :, new, old] = products
+        self._size += 1
+
+    def _solve(self, ratios: dict[str, float]) -> tuple[Array, Array, float]:
+        """Return ``b``, ``c`` and the objective, by eliminating ``b`` first."""
+        size, roots = self._size, np.sqrt(self._problem.column_weights(ratios))
+        n_folds, n_outputs = self._cross.shape[:2]
+        low_rank = np.zeros((n_folds, n_outputs, len(roots)))
+        local, objective = np.zeros((n_folds, n_outputs, size - 1)), 0.0
+        for i, gram in enumerate(self._grams):
+            cross = self._cross[i, :, :size] * roots
+            solved = cross
+            if len(roots):
+                matrix = roots[:, None] * gram * roots
+                matrix.flat[:: len(roots) + 1] += 1 + 1e-15 * np.trace(matrix)
+                factor = linalg.cho_factor(
+                    matrix.T, overwrite_a=True, check_finite=False
+                )
+                flat = cross.reshape(-1, len(roots)).T
+                solved = linalg.cho_solve(factor, flat, check_finite=False).T.reshape(
+                    cross.shape
+                )
+            schur = self._squares[i, :, :size, :size] - solved @ cross.transpose(
+                0, 2, 1
+            )
+            if ratios["local"] and size > 1:
+                matrix = (
+                    schur[:, 1:, 1:]
+                    + self._energies[i, :, 1:size, 1:size] / ratios["local"]
+                )
+                # Directions can repeat or vanish, and their products are in float32.
+                diagonal = np.einsum("oii->oi", matrix)
+                diagonal += np.finfo(np.float32).eps * diagonal + (diagonal == 0)
+                local[i] = np.linalg.solve(matrix, schur[:, 1:, :1])[..., 0]
+            objective += schur[:, 0, 0].sum() - (local[i] * schur[:, 0, 1:]).sum()
+            low_rank[i] = roots * (
+                solved[:, 0] - (local[i, :, None] @ solved[:, 1:])[:, 0]
+            )
+        return low_rank, local, objective
