@@ -44,6 +44,8 @@ ROUTES = [
         ["Paris", "Lyon", "paris"],
         ["Acme Inc", "Globex", "Acme Inc."],
         ["a", "b", "a "],
+        ["Ann", "Bob", "Ann\u200b"],
+        ["Ann", "Bob", "\x1b[32mAnn\x1b[0m\0"],
         [1, 2, 3, "2", "3", "4"],
     ],
 )
@@ -77,6 +79,7 @@ def in_pieces(columns):
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table, in_pieces])
+@pytest.mark.filterwarnings("ignore:The labels .* differ only by")  # by a NUL
 def test_text_ids_of_any_length_are_numbered_as_in_tuples(frame):
     ids = [
         "x" * n + end for n in (0, 6, 7, 8, 15, 300) for end in ("a", "a\0", "é", "ñ")

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain, count, repeat, takewhile
+from itertools import chain, repeat, takewhile
 from numbers import Integral, Real
 from typing import Any
 
@@ -27,7 +27,7 @@ from .frames import (
     pandas_index,
 )
 from .guesses.lookalikes import warn_of_lookalikes
-from .texts import factorize_text
+from .texts import factorize_text, group_by_hash
 
 SIDES = ("source", "target")
 # What readers and people call a row or a column that they know only by its place.
@@ -101,6 +101,8 @@ def is_missing(label: object) -> bool:
 def find_missing(values: Array) -> Array:
     """Return a mask of the values for which `is_missing` holds."""
     if values.dtype.kind in "OUS":
+        with suppress(TypeError):  # quicker, if all are text
+            return ~np.fromiter(map(bool, map(str.strip, values)), bool, len(values))
         return np.fromiter(map(is_missing, values.tolist()), bool, len(values))
     return np.asarray(values != values)
 
@@ -211,20 +213,20 @@ def factorize(values: Array) -> tuple[Array, Array]:
     """Return the distinct labels, sorted where possible, and each value's position."""
     if values.dtype != object:
         return np.unique(values, return_inverse=True)
-    first_of: dict[Hashable, int] = {}
     try:
-        found = map(first_of.setdefault, values.tolist(), count())
-        firsts = np.fromiter(found, np.intp, len(values))
+        hashes = np.fromiter(map(hash, values), np.int64, len(values))
     except TypeError as error:
         raise TypeError(
             f"Node labels must be hashable ({error}); use tuples in place of lists."
         ) from None
-    order = list(first_of.values())
+    firsts = groups = np.arange(len(values))
+    with suppress(TypeError, IndexError):  # pandas.NA has no truth value; no values
+        firsts, groups = group_by_hash(values, hashes.view(np.uint64))
+    distinct = list(dict.fromkeys(values[np.sort(firsts)].tolist()))
     with suppress(TypeError):
-        order = sorted(order, key=values.item)
-    positions = np.empty(len(values), np.intp)
-    positions[order] = np.arange(len(order))
-    return values[order], positions[firsts]
+        distinct = sorted(distinct)
+    labels = object_array(distinct)
+    return labels, NodeIndex(labels).find(values[firsts])[groups]
 
 
 class NodeIndex:

@@ -28,7 +28,8 @@ def factorize_text(first: Column, second: Column) -> tuple[Array, Array] | None:
     cells = nw.concat([end.alias("id").to_frame() for end in ends])["id"]
     cells = cells.fill_null("") if cells.null_count() else cells
     if dependencies.is_polars_series(cells.to_native()):
-        texts, groups = _group_by_hash(cells)
+        firsts, groups = group_by_hash(cells, cells.to_native().hash().to_numpy())
+        texts = cells[firsts]
     else:
         encoded = cells.to_native().dictionary_encode().combine_chunks()
         texts = nw.from_native(collect(encoded.dictionary), series_only=True)
@@ -47,21 +48,21 @@ def _storage(column: Series) -> str:
     return "python" if is_python else repr(dtype)
 
 
-def _group_by_hash(cells: Series) -> tuple[Series, Array]:
-    """Return a polars text for each group of equal cells, and each cell's group.
+def group_by_hash(cells: Column, hashes: Array) -> tuple[Array, Array]:
+    """Return the first cell of each group of equal cells, and each cell's group.
 
-    Sorting polars' hashes takes half the time of its own encodings. The low bits carry
-    the position, as a sort is several times faster than an argsort.
+    A cell that shares only its hash with the first is a group of its own. This is
+    faster than a dictionary or polars' encodings, which wait on memory at each look-up.
+    The low bits carry the position, as a sort is several times faster than an argsort.
     """
     n_bits = np.uint64(len(cells).bit_length())
-    keys = cells.to_native().hash().to_numpy() >> n_bits << n_bits
-    keys |= np.arange(len(keys), dtype=np.uint64)
+    keys = hashes << n_bits | np.arange(len(cells), dtype=np.uint64)
     keys.sort()
     positions = (keys & np.uint64(2 ** int(n_bits) - 1)).view(np.int64)
     keys >>= n_bits
     is_first = np.concatenate([[True], keys[1:] != keys[:-1]])
-    leaders, groups = positions[is_first], np.empty(len(keys), np.intp)
+    firsts, groups = positions[is_first], np.empty(len(keys), np.intp)
     groups[positions] = np.cumsum(is_first) - 1
-    strays = np.flatnonzero((cells[leaders][groups] != cells).to_numpy())
-    groups[strays] = len(leaders) + np.arange(len(strays))  # they share only a hash
-    return cells[np.concatenate([leaders, strays])], groups
+    strays = np.flatnonzero(np.asarray(cells[firsts][groups] != cells))
+    groups[strays] = len(firsts) + np.arange(len(strays))
+    return np.concatenate([firsts, strays]), groups

@@ -39,8 +39,9 @@ def parse_weights(values: Array, where: Callable[[int], str]) -> Array:
     if values.dtype.kind in "biufc":
         return real_weights(values)
     if values.dtype.kind not in "mM":
-        values = object_array(unwrap_scalars(values.tolist()))
-        types = set(map(type, values)) - {type(None)}
+        if not (types := set(map(type, values))) <= {int, float}:
+            values = object_array(unwrap_scalars(values.tolist()))
+            types = set(map(type, values)) - {type(None)}
         with suppress(TypeError, ValueError):
             if any(issubclass(kind, complex | np.complexfloating) for kind in types):
                 return values.astype(complex)
@@ -157,6 +158,9 @@ def _find_asymmetry(
     matrix: Sparse, mirror: Sparse, merged: Sparse, warn_on: Asymmetry
 ) -> tuple[int, int] | None:
     """Return a pair whose two directions differ by more than rounding."""
+    n_both_ways = 2 * matrix.nnz - merged.nnz - np.count_nonzero(matrix.diagonal())
+    if warn_on == "conflicts" and not n_both_ways:
+        return None
     excess = matrix - mirror
     if warn_on == "conflicts":
         excess = excess.multiply(mirror.astype(bool))

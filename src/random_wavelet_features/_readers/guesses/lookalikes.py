@@ -14,6 +14,8 @@ _SCRAMBLED_SHARE = 0.2
 # Counters in base 62 are too short to look scrambled. They give themselves away by
 # clashing in more groups of one or two letters than slips would.
 _SHORT_CLASHES = 10
+# Terminal colour codes, NUL, a soft hyphen, spaces of no width and marks of direction.
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\xad\u200b\u200e\u200f\u2060\ufeff]")
 _CAMEL_CASE = re.compile(r"[A-Z]?[a-z]*([A-Z][a-z]{2,})+\W*")
 
 _Clash = tuple[Hashable, Hashable]
@@ -46,9 +48,11 @@ def _misspelling(texts: list[str]) -> _Clash | None:
     tidy = texts
     joined = "".join(texts)
     if not joined.isascii():
-        normal = map(partial(unicodedata.normalize, "NFKC"), texts)
-        tidy = [text.replace("\ufeff", "") for text in normal]
-    tidy = [text.strip().removesuffix(".").removesuffix(".0") or text for text in tidy]
+        tidy = list(map(partial(unicodedata.normalize, "NFKC"), tidy))
+    if not joined.isprintable():
+        tidy = [_INVISIBLE.sub("", text) for text in tidy]
+    if tidy is not texts or " " in joined or "." in joined:
+        tidy = [t.strip().removesuffix(".").removesuffix(".0") or t for t in tidy]
     if tidy != texts and (clashes := _clashes(texts, tidy)):
         return clashes[0]
     if joined.islower() or joined.isupper():
