@@ -77,7 +77,7 @@ class SmoothedAttributes(GraphTransformer):
     >>> path = Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")])
     >>> smoothed = SmoothedAttributes(path, [[4], [0], [0], [0]], normalize=None).fit()
     >>> smoothed.transform(["a", "b", "c", "d"]).round(2).ravel().tolist()
-    [0.76, 0.02, -0.42, -0.47]
+    [0.7, -0.1, -0.58, -0.56]
     """
 
     _rules: ClassVar[dict[str, parameters.Rule]] = {

@@ -55,12 +55,16 @@ class Filter:
         """Cut so many signals into panels."""
         return slices(n_signals, panel_width(self.dtype))
 
-    def __call__(self, signals: Array, nodes: Array | slice = slice(None)) -> Array:
+    def __call__(
+        self, signals: Array, nodes: Array | slice = slice(None), n_threads: int = 1
+    ) -> Array:
         """Filter a panel's worth of columns, which are 0 except at ``nodes``."""
         operator, width = self.operator, signals.shape[1]
         panel = new_panel(operator.n_nodes, self.dtype)
         panel[operator.position[nodes], :width] = signals
-        return operator.from_panel(operator.apply(self.polynomial, panel), width)
+        return operator.from_panel(
+            operator.apply(self.polynomial, panel, n_threads), width
+        )
 
 
 class LocalKernel:
@@ -179,9 +183,9 @@ class Product:
     scale: Array
     alone: Array
 
-    def __call__(self, signals: Array, nodes: Array) -> Array:
+    def __call__(self, signals: Array, nodes: Array, n_threads: int) -> Array:
         """Return ``C[:, nodes] @ signals``, for a panel's worth of columns."""
-        result = self.series(self.scale[nodes, None] * signals, nodes)
+        result = self.series(self.scale[nodes, None] * signals, nodes, n_threads)
         result = result * self.scale[:, None]
         rows = np.flatnonzero(self.alone[nodes])
         result[nodes[rows]] = self.alone[nodes[rows], None] * signals[rows]

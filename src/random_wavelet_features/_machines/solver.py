@@ -68,13 +68,14 @@ class Solver:
         means = np.empty((self._problem.n_nodes, targets.shape[1]))
 
         def solve(group: slice) -> None:
-            means[:, group] = self.predict(targets[:, group])
+            means[:, group] = self.predict(targets[:, group], each)
 
         groups = slices(targets.shape[1], self.width)
+        each = max(self._problem.n_threads // len(groups), 1)
         map_tasks(solve, groups, self._problem.n_threads, on_done)
         return means
 
-    def predict(self, targets: Array) -> Array:
+    def predict(self, targets: Array, n_threads: int = 1) -> Array:
         """Return the means at every node, for at most ``width`` columns of targets."""
         sizes = np.abs(targets[self.kept]).max(axis=0)
         sizes[sizes == 0] = 1
@@ -91,7 +92,7 @@ class Solver:
             step = self._precondition(residual)
             energy, before = _dots(residual, step), energy
             direction = step + _ratio(energy, before) * direction
-            local = self._local(direction)
+            local = self._local(direction, n_threads)
             image = self._image(direction, local)
             length = is_open * _ratio(energy, _dots(direction, image))
             solution += length * direction
@@ -105,12 +106,12 @@ class Solver:
         self._problem.low_rank(self._weights * (self._design.T @ solution), means)
         return sizes * means
 
-    def _local(self, vectors: Array) -> Array | None:
+    def _local(self, vectors: Array, n_threads: int) -> Array | None:
         """Return the local kernel's part of the means that ``vectors`` would give."""
         if self._product is None:
             return None
         scale = self._model.weights["local"] * self._roots
-        return self._product(scale * vectors, self._nodes)
+        return self._product(scale * vectors, self._nodes, n_threads)
 
     def _image(self, vectors: Array, local: Array | None) -> Array:
         image = self._design @ (self._weights * (self._design.T @ vectors))

@@ -96,11 +96,14 @@ class Validation:
         columns = directions.reshape(-1, len(nodes))
         responses = np.empty_like(columns)
 
+        groups = product.series.groups(len(columns))
+        each = max(problem.n_threads // len(groups), 1)
+
         def respond(group: slice) -> None:
-            everywhere = product(problem.roots * columns[group].T, nodes)
+            everywhere = product(problem.roots * columns[group].T, nodes, each)
             responses[group] = (problem.roots * everywhere[nodes]).T
 
-        map_tasks(respond, product.series.groups(len(columns)), problem.n_threads)
+        map_tasks(respond, groups, problem.n_threads)
         self._add(directions, responses.reshape(directions.shape))
 
     def _add(self, directions: Array, responses: Array) -> None:
