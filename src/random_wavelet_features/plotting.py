@@ -151,11 +151,14 @@ def plot_kernel(
     'Similarity to node 7'
     """
     _check_estimator("plot_kernel", estimator, RandomWaveletFeatures, GraphKernel)
-    is_exact = isinstance(estimator, GraphKernel)
-    graph = estimator._graph if is_exact else estimator._way_in.graph_of_rows
-    row = int(graph._index.rows(label_array([node]))[0])
+    graph = estimator._way_in.graph_of_rows
+    row = int(estimator._way_in.find_rows(object_array([node]))[0])
     points = _positions(coords, graph)
-    similarity = estimator._similarities(row)
+    every = np.arange(graph.n_nodes)
+    if isinstance(estimator, GraphKernel):
+        similarity = estimator._similarities(row)
+    else:
+        similarity = estimator._pair_scores(every, np.full_like(every, row))
     if ax is None:
         options = {"projection": "3d"} if points.shape[1] == 3 else {}
         _, ax = plt.subplots(figsize=(6, 5), layout="constrained", subplot_kw=options)

@@ -132,7 +132,7 @@ def test_plots_searches_and_the_error_are_as_before():
         coords = np.random.default_rng(0).random((120, 2))
         return [
             new.estimate_error(),
-            *new.most_similar("n3"),
+            *new.most_similar(NEWCOMERS),
             plotting.plot_embedding(new).collections[0].get_offsets(),
             plotting.plot_kernel(new, "n3", coords).collections[1].get_array(),
         ]

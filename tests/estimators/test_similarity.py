@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
 from sklearn.exceptions import NotFittedError
 
 import families
@@ -25,10 +24,7 @@ def estimator():
 
 def holding(features):
     """Return an estimator whose embedding is the given one."""
-    size = len(features)
-    estimator = RandomWaveletFeatures(1, sigma=1, laplacian="combinatorial")
-    with pytest.warns(UserWarning, match="components"):
-        estimator.fit(sparse.csr_array((size, size)))
+    estimator = RandomWaveletFeatures(1, sigma=30).fit(families.star(len(features)))
     estimator.embedding_ = features
     return estimator
 

@@ -1,17 +1,18 @@
 """Exact entries of ``h(L)``: filter one impulse for each column, a panel at a time."""
 
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from .._blocks.local import filtering_bytes
 from .._filtering.costs import Costs
-from .._filtering.functions import Vectorized
+from .._filtering.functions import Vectorized, sample
 from .._filtering.operator import LaplacianOperator, Operator
 from .._filtering.panels import gaussian_panel, new_panel, panel_width, slices
-from .._filtering.polynomials import Polynomial
-from .._filtering.series import cheapest_series, check_series, expand
+from .._filtering.polynomials import MAX_DEGREE, Polynomial
+from .._filtering.series import cheapest_series, expand
 from .._graph.laplacian import Laplacian
 from .._support.memory import require_memory
 from .._support.threads import map_tasks
@@ -24,6 +25,8 @@ _EXACT_TRACE_NODES = 10_000
 _TRACE_PROBES = 512
 
 _LANES = panel_width(FLOAT64)
+# Indexes a few columns of the kernel, as an array with a row for each node would.
+Reader: TypeAlias = Callable[[Array, Array | slice], Array]
 
 
 class KernelBlocks:
@@ -36,7 +39,16 @@ class KernelBlocks:
         self._h, self._costs = Vectorized(kernel), Costs(LaplacianOperator(laplacian))
         # An h too steep for any polynomial magnifies rounding in the resolvent too.
         series = expand(self._h, self._costs.operator, laplacian.lower, SERIES_TOL)
-        check_series(series, laplacian, SERIES_TOL)
+        if series.degree == MAX_DEGREE and series.error > SERIES_TOL:
+            other = "" if laplacian.normalized else ', or use laplacian="normalized"'
+            raise ValueError(
+                f"Exact blocks of h need a polynomial of degree past the limit of "
+                f"{MAX_DEGREE:,}; at the limit the error is {series.error:.1e}. Lower "
+                f"sigma, or smooth any jump or kink in a callable kernel{other}. "
+                "RandomWaveletFeatures approximates such kernels."
+            )
+        top = sample(kernel, laplacian.lower, laplacian.upper)[1].max()
+        self.error = SERIES_TOL * float(top)
 
     def block(self, rows: Array, columns: Array, dtype: DType) -> Array:
         """Return ``h(L)[rows][:, columns]``, filtering the shorter side."""
@@ -51,19 +63,30 @@ class KernelBlocks:
         if len(rows) < len(columns):
             rows, columns, view = columns, rows, result.T
 
-        def write(span: slice, responses: Array, position: Array) -> None:
-            view[:, span] = responses[position[rows]]
+        def write(span: slice, read: Reader) -> None:
+            view[:, span] = read(rows, slice(None))
 
-        self._map_impulses(write, columns)
+        self.map_columns(write, columns)
+        return result
+
+    def entries(self, rows: Array, columns: Array) -> Array:
+        """Return ``h(L)[rows, columns]``, filtering the side with fewer nodes."""
+        if len(np.unique(rows)) < len(np.unique(columns)):
+            rows, columns = columns, rows
+        nodes, codes = np.unique(columns, return_inverse=True)
+        order, result = np.argsort(codes), np.empty(len(rows))
+        starts = np.append(0, np.cumsum(np.bincount(codes)))
+
+        def write(span: slice, read: Reader) -> None:
+            pairs = order[starts[span.start] : starts[span.stop]]
+            result[pairs] = read(rows[pairs], codes[pairs] - span.start)
+
+        self.map_columns(write, nodes)
         return result
 
     def diagonal(self, nodes: Array) -> Array:
         """Return ``h(L)[i, i]`` for each of ``nodes``."""
-
-        def read(span: slice, responses: Array, position: Array) -> Array:
-            return np.diag(responses[position[nodes[span]]]).copy()
-
-        return np.concatenate([np.empty(0), *self._map_impulses(read, nodes)])
+        return self.entries(nodes, nodes)
 
     def mean_diagonal(self) -> float:
         """Return the mean of the diagonal; on a large graph, a repeatable estimate."""
@@ -83,23 +106,34 @@ class KernelBlocks:
         total = sum(map_tasks(quadratic_form, tasks, self._n_threads))
         return total / (_TRACE_PROBES * n_nodes)
 
-    def _filter_for(self, n_signals: int) -> tuple[Operator, Polynomial]:
-        """Return the fastest way to filter so many signals."""
-        laplacian, n_panels = self._laplacian, -(-n_signals // _LANES)
-        wanted = laplacian.lower, SERIES_TOL, 1, n_panels
-        operator, series = cheapest_series(self._h, self._costs, *wanted)
-        return operator, series.polynomial()
+    def map_columns(self, visit: Callable[[slice, Reader], None], nodes: Array) -> None:
+        """Call ``visit`` with each few of ``nodes``, and a reader of their columns.
 
-    def _map_impulses(
-        self, function: Callable[[slice, Array, Array], Any], nodes: Array
-    ) -> list[Any]:
+        Digits below the series' error are rounded off. They are noise, which would
+        otherwise order the entries that a symmetry of the graph makes equal.
+        """
+        if not len(nodes):
+            return
         operator, polynomial = self._filter_for(len(nodes))
+        position, step = operator.position, 2.0 ** (math.frexp(self.error)[1] - 1)
 
-        def respond(span: slice) -> Any:
+        def respond(span: slice) -> None:
             count = span.stop - span.start
             impulses = new_panel(operator.n_nodes, FLOAT64)
-            impulses[operator.position[nodes[span]], np.arange(count)] = 1
+            impulses[position[nodes[span]], np.arange(count)] = 1
             responses = operator.apply(polynomial, impulses)[:, :count]
-            return function(span, responses, operator.position)
 
-        return map_tasks(respond, slices(len(nodes), _LANES), self._n_threads)
+            def read(rows: Array, columns: Array | slice) -> Array:
+                return np.rint(responses[position[rows], columns] / step) * step
+
+            visit(span, read)
+
+        map_tasks(respond, slices(len(nodes), _LANES), self._n_threads)
+
+    def _filter_for(self, n_signals: int) -> tuple[Operator, Polynomial]:
+        """Return the fastest way to filter so many signals."""
+        lower, n_panels = self._laplacian.lower, -(-n_signals // _LANES)
+        operator, series = cheapest_series(
+            self._h, self._costs, lower, SERIES_TOL, n_uses=1, n_panels=n_panels
+        )
+        return operator, series.polynomial()

@@ -29,7 +29,7 @@ from . import stored
 from .base import GraphTransformer
 from .fitting import check_size, embed_graph, read_settings
 from .output import index_by_label
-from .similarity import SimilarityMixin
+from .similarity import DotProducts
 from .ways_in import AFFINITIES, locate, way_in_for
 from .ways_in.protocol import Located
 
@@ -52,7 +52,7 @@ _DICT = parameters.Rule("a dict", lambda value: isinstance(value, dict))
 @storage.public
 @index_by_label
 class RandomWaveletFeatures(
-    SimilarityMixin, ClassNamePrefixFeaturesOutMixin, GraphTransformer
+    DotProducts, ClassNamePrefixFeaturesOutMixin, GraphTransformer
 ):
     """Node features whose dot products approximate a graph kernel ``h(L)``.
 

@@ -1,23 +1,28 @@
 """The estimator of exact kernel blocks."""
 
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import kernels
 from .._eigen.request import make_kernel
-from .._embedding.kernel_blocks import SERIES_TOL, KernelBlocks
+from .._embedding.kernel_blocks import KernelBlocks, Reader
 from .._embedding.normalization import unit_scale
-from .._filtering.functions import check_kernel, sample
+from .._embedding.search import Best, best_of
+from .._filtering.functions import check_kernel
 from .._graph.graph import as_graph
 from .._graph.laplacian import Laplacian
 from .._support import parameters, storage
 from .._support.messages import warn
 from .._support.threads import thread_count
-from .._support.types import FLOAT64, Array, SpectralFunction
+from .._support.types import Array, DType, Sparse, SpectralFunction
 from .base import GraphTransformer
+from .similarity import Queries, SimilarityMixin
+from .ways_in.edges import holds_edges
 from .ways_in.labels import Labels, label_rows
 
 # A diagonal entry within this factor of the series' error is too noisy to divide by.
@@ -25,13 +30,14 @@ _NOISE_MARGIN = 1e3
 
 
 @storage.public
-class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
+class GraphKernel(SimilarityMixin, ClassNamePrefixFeaturesOutMixin, GraphTransformer):
     """Exact blocks of a graph kernel ``h(L)`` between labelled nodes.
 
     Put it before a model with ``kernel="precomputed"``. It suits kernels too wide for
     any low rank, and a few thousand labelled nodes on a graph of any size: it filters
     one signal for each node on the shorter side of the block, and holds only the block
-    and a few panels.
+    and a few panels. `most_similar` likewise filters one signal for each given node,
+    and searches the fitted nodes.
 
     Parameters
     ----------
@@ -50,11 +56,12 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
     normalize : {"mean", "unit"}, optional
         Scale the kernel so that its diagonal is 1 on average over the graph, or 1
         everywhere. Above 10,000 nodes the average is a repeatable estimate, within a
-        few percent. "unit" filters both sides of a block.
+        few percent. "unit" filters both sides of a block, and so every fitted node
+        during `fit`: on a large graph, fit it on few.
     dtype : {float32, float64}, optional
         Of the blocks, which are computed in float64. By default that of the weights.
     n_jobs : int, optional
-        Threads. By default every core that this process may use.
+        Threads. By default as many as BLAS may use; -1 is every core.
 
     Attributes
     ----------
@@ -86,7 +93,7 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
 
     def __init__(
         self,
-        graph: Any,
+        graph: object,
         *,
         kernel: str | SpectralFunction = "diffusion",
         sigma: float = 1.0,
@@ -94,7 +101,7 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         laplacian: str = "normalized",
         regularization: float = 0.0,
         normalize: str | None = None,
-        dtype: Any = None,
+        dtype: DTypeLike | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.graph = graph
@@ -107,13 +114,13 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         self.dtype = dtype
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: object = None, y: object = None) -> Self:
         """Take the nodes that will be the columns of every block.
 
         Parameters
         ----------
-        X : array-like of shape (n_fitted,) or (n_fitted, 1)
-            Node labels.
+        X : array-like of shape (n_fitted,) or (n_fitted, 1), optional
+            Node labels. By default every node.
         y : ignored
             Present for pipelines.
 
@@ -126,7 +133,7 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
             draft._fit_in_place(X)
         return self
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: object) -> Array:
         """Return the kernel between these nodes and the fitted ones.
 
         Parameters
@@ -139,21 +146,16 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         ndarray of shape (n_samples, n_fitted)
             The block of ``h(L)``, after ``normalize``.
         """
-        check_is_fitted(self)
-        fitted = self._fitted
-        rows, columns = label_rows(self, X, self._graph, reset=False), fitted["columns"]
-        blocks = self._blocks(self._laplacian())
-        block = blocks.block(rows, columns, np.dtype(fitted["dtype"]))
-        if fitted["normalize"] is None:
-            return block
-        block *= fitted["scale"]
-        if fitted["normalize"] == "unit":
-            is_fitted = np.array_equal(rows, columns)
-            scale = fitted["scale"] if is_fitted else self._unit(blocks.diagonal(rows))
-            block *= scale[:, None]
+        self._check_fitted()
+        rows, blocks = label_rows(self, X, self._graph, reset=False), self._blocks()
+        columns = self._fitted["columns"]
+        block = blocks.block(rows, columns, self._dtype)
+        if self._fitted["normalize"] is not None:
+            block *= self._scale(blocks, columns)
+            block *= self._scale(blocks, rows)[:, None]
         return block
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         Labels.set_tags(tags)
         return tags
@@ -162,14 +164,27 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
     def _n_features_out(self) -> int:
         return len(self.nodes_)
 
-    def _fit_in_place(self, X: Any) -> None:
+    @property
+    def _way_in(self) -> Labels:  # type: ignore[override]
+        return Labels(self._graph)
+
+    @property
+    def _dtype(self) -> DType:
+        return np.dtype(self._fitted["dtype"])
+
+    def _check_fitted(self) -> None:
+        check_is_fitted(self)
+
+    def _fit_in_place(self, X: object) -> None:
         self._graph = graph = as_graph(self.graph)
-        columns = label_rows(self, X, graph, reset=True)
+        columns, self.n_features_in_ = np.arange(graph.n_nodes), 1
+        if X is not None:
+            columns = label_rows(self, X, graph, reset=True)
         if not len(columns):
             raise ValueError("X holds no node labels; at least 1 is required.")
         self.nodes_ = graph.nodes[columns]
         dtype = np.dtype(graph.adjacency.dtype if self.dtype is None else self.dtype)
-        self._fitted: dict[str, Any] = {
+        self._fitted: storage.State = {
             "columns": columns,
             "laplacian": self.laplacian,
             "regularization": float(self.regularization),
@@ -179,20 +194,68 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         laplacian = self._laplacian()
         self.kernel_ = make_kernel(self.kernel, self.sigma, self.order, laplacian)
         check_kernel(self.kernel_, laplacian.lower, laplacian.upper, decreasing=False)
-        top = sample(self.kernel_, laplacian.lower, laplacian.upper)[1].max()
-        self._fitted["noise"] = float(np.sqrt(_NOISE_MARGIN * SERIES_TOL * top))
-
-        blocks, scale = self._blocks(laplacian), None
+        blocks, scale = self._blocks(), None
+        self._fitted["noise"] = float(np.sqrt(_NOISE_MARGIN * blocks.error))
         if self.normalize == "mean":
             scale = self._unit(np.array([blocks.mean_diagonal()])) ** 2
         elif self.normalize == "unit":
             scale = self._unit(blocks.diagonal(columns))
         self._fitted["scale"] = scale
 
+    def _pair_scores(self, left: Array, right: Array) -> Array:
+        blocks = self._blocks()
+        scales = self._scale(blocks, np.append(left, right)).reshape(2, -1)
+        return (blocks.entries(left, right) * scales.prod(axis=0)).astype(self._dtype)
+
+    def _read_queries(self, nodes: object) -> Queries:
+        if holds_edges(nodes) and not self._way_in.holds_labels(nodes):
+            raise TypeError(
+                "GraphKernel knows only the nodes of its graph. Fit it on a graph that "
+                "has the new ones, or use RandomWaveletFeatures.most_similar."
+            )
+        return Queries(self._way_in.find_rows(nodes).ravel())
+
+    def _candidates(self, listed: Array | None) -> Array:
+        rows = self._fitted["columns"]
+        if listed is not None:  # those that were not fitted come last
+            rows = np.append(rows[np.isin(rows, listed)], np.sort(listed))
+        return rows[np.sort(np.unique(rows, return_index=True)[1])]
+
+    def _search(
+        self, queries: Queries, candidates: Array, barred: Sparse, out: Best
+    ) -> None:
+        blocks, rows, count = self._blocks(), queries.rows, out.places.shape[1]
+        scale, diagonal = self._scale(blocks, candidates), np.empty(len(rows))
+
+        def keep_best(span: slice, read: Reader) -> None:
+            diagonal[span] = np.diag(read(rows[span], slice(None)))
+            scores = np.empty((len(rows[span]), len(candidates)), self._dtype)
+            np.multiply(read(candidates, slice(None)).T, scale, out=scores)
+            best = best_of(scores, barred[span].nonzero(), count)
+            out.places[span], out.scores[span] = best
+
+        blocks.map_columns(keep_best, rows)
+        # A query's own factor changes no order, and its column has just given it.
+        is_unit = self._fitted["normalize"] == "unit"
+        own = self._unit(diagonal) if is_unit else self._scale(blocks, rows)
+        is_found = np.isfinite(out.scores)
+        np.multiply(out.scores, own[:, None], out=out.scores, where=is_found)
+
+    def _scale(self, blocks: KernelBlocks, rows: Array) -> Array:
+        """Return the factor that ``normalize`` puts on each of these nodes."""
+        fitted = self._fitted["scale"]
+        if self._fitted["normalize"] != "unit":
+            return np.full(len(rows), 1.0 if fitted is None else np.sqrt(fitted[0]))
+        known = np.full(self._graph.n_nodes, np.nan)
+        known[self._fitted["columns"]] = fitted
+        scale = known[rows]
+        scale[np.isnan(scale)] = self._unit(blocks.diagonal(rows[np.isnan(scale)]))
+        return scale
+
     def _similarities(self, row: int) -> Array:
         """Return one node's column of the kernel, with no scaling but a common one."""
-        every, one = np.arange(self._graph.n_nodes), np.array([row])
-        column = self._blocks(self._laplacian()).block(every, one, FLOAT64)[:, 0]
+        every = np.arange(self._graph.n_nodes)
+        column = self._blocks().entries(every, np.full_like(every, row))
         is_scaled = self._fitted["normalize"] == "mean"
         return column * self._fitted["scale"] if is_scaled else column
 
@@ -200,8 +263,8 @@ class GraphKernel(ClassNamePrefixFeaturesOutMixin, GraphTransformer):
         kind, tau = self._fitted["laplacian"], self._fitted["regularization"]
         return Laplacian(self._graph.adjacency, kind, tau)
 
-    def _blocks(self, laplacian: Laplacian) -> KernelBlocks:
-        return KernelBlocks(laplacian, self.kernel_, thread_count(self.n_jobs))
+    def _blocks(self) -> KernelBlocks:
+        return KernelBlocks(self._laplacian(), self.kernel_, thread_count(self.n_jobs))
 
     def _unit(self, diagonal: Array) -> Array:
         scale = unit_scale(np.maximum(diagonal, 0), self._fitted["noise"])

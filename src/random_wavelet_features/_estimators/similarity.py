@@ -1,48 +1,51 @@
-"""Similarities between fitted nodes, asked for by label."""
+"""Similarities between nodes, and the search for the most similar, by label."""
 
-from collections.abc import Callable, Hashable
-from functools import partial
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._blocks.protocol import Backend
-from .._filtering.panels import slices
-from .._graph.queries import read_labels
-from .._readers.labels import label_array, object_array
+from .._embedding import search
 from .._support import parameters
 from .._support.memory import require_memory
-from .._support.threads import serial_blas, stop_if_cancelled
-from .._support.types import Array
-from .ways_in.protocol import WayIn
-
-# Features, scores or candidates held at a time by one task.
-_BATCH_ENTRIES = 2**20
-# Nodes that share one pass over the embedding.
-_QUERIES = 256
+from .._support.messages import warn
+from .._support.threads import serial_blas
+from .._support.types import Array, DType, Features, Sparse
+from .ways_in.edges import holds_edges, locate_by_edges
+from .ways_in.labels import Labels
+from .ways_in.protocol import Located, WayIn
 
 
-class SimilarityMixin:
-    """Dot products of the rows of ``embedding_``."""
+class Queries(NamedTuple):
+    """The nodes to search for: fitted ones, or new ones with their edges."""
 
-    _own_columns: Any
-    nodes_: Array
+    rows: Array  # for a new node, that of a fitted one with the same edges, or -1
+    edges: Sparse = None
+
+
+class SimilarityMixin(ABC):
+    """Reads the labels of a question, and labels the answer that a subclass finds."""
+
     _way_in: WayIn
-    _backend: Callable[..., Backend]
     _check_fitted: Callable[..., None]
 
-    def similarity(self, u: Any, v: Any) -> Any:
-        """Return the dot products of the features of nodes, pair by pair.
+    def similarity(self, u: object, v: object) -> Array:
+        """Return the kernel between nodes, pair by pair.
 
         Parameters
         ----------
         u, v : label or sequence of labels
-            Equally many fitted nodes; or one node, to pair with each of the others.
+            Equally many nodes of the graph; or one, to pair with each of the others.
 
         Returns
         -------
         ndarray of shape (n_pairs,)
-            The approximate kernel values, after ``normalize``. A number if ``u`` and
+            The dot products of the features, or the exact entries of a `GraphKernel`,
+            after ``normalize``; 0 where no path joins the two. A number if ``u`` and
             ``v`` are both single labels.
 
         Examples
@@ -53,113 +56,197 @@ class SimilarityMixin:
         >>> features.similarity(["a", "a"], ["b", "d"]).round(2).tolist()
         [0.97, 0.58]
         """
-        left, right = self._rows_of(u), self._rows_of(v)
+        self._check_fitted()
+        left, right = self._way_in.find_rows(u), self._way_in.find_rows(v)
         if left.ndim and right.ndim and len(left) != len(right):
             raise ValueError(
                 f"u and v are read pair by pair, but hold {len(left)} and {len(right)} "
-                "labels. For all pairs, multiply the rows that transform gives."
+                "labels. For all pairs, use what transform gives."
             )
         left, right = np.broadcast_arrays(left, right)
-        features = self._own_columns
-        products = np.empty(left.size, features.dtype)
-        for batch in slices(left.size, _BATCH_ENTRIES // features.shape[1] + 1):
-            pair = (np.asarray(features[rows.flat[batch]]) for rows in (left, right))
-            products[batch] = np.einsum("ij,ij->i", *pair)
-        return products if left.ndim else products[0]
+        scores = self._pair_scores(left.ravel(), right.ravel())
+        return scores if left.ndim else scores[0]
 
-    def most_similar(self, nodes: Any, n: int = 10) -> tuple[Array, Array]:
+    def most_similar(
+        self,
+        nodes: object,
+        n: int = 10,
+        *,
+        among: object = None,
+        exclude_neighbors: bool = False,
+    ) -> tuple[Array, Array]:
         """Return the nodes with the largest `similarity` to each given one.
 
-        The search is exact, and needs some tens of megabytes beside its result.
+        The search is exact, and holds the scores of only a few nodes at a time.
 
         Parameters
         ----------
-        nodes : label or sequence of labels
-            Fitted nodes. One label counts as a sequence of one.
+        nodes : label, sequence of labels or list of dicts
+            Nodes of the graph; one label counts as a sequence of one. The features also
+            take new nodes, as a list of ``{fitted neighbour: weight}``.
         n : int, default=10
-            How many to return for each, cut to the number of other nodes.
+            How many to return for each, cut to the number of other nodes in the graph.
+        among : sequence of labels, optional
+            The candidates, in any order. By default ``nodes_``.
+        exclude_neighbors : bool, default=False
+            Leave out the nodes that the given one has an edge to.
 
         Returns
         -------
         labels : ndarray of shape (len(nodes), n)
             The most similar first, without the node itself. Equal scores come in the
-            order of ``nodes_``.
+            order of ``nodes_``. Where too few candidates remain, a list ends in None.
         scores : ndarray of shape (len(nodes), n)
-            Their similarities.
+            Their similarities, and NaN beside None.
 
         Examples
         --------
-        >>> from random_wavelet_features import Graph, RandomWaveletFeatures
+        >>> from random_wavelet_features import Graph, GraphKernel
         >>> path = Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")])
-        >>> features = RandomWaveletFeatures(sigma=2, normalize="unit").fit(path)
-        >>> features.most_similar(["a", "d"], n=2)[0].tolist()
-        [['b', 'c'], ['c', 'b']]
+        >>> kernel = GraphKernel(path).fit()
+        >>> kernel.most_similar(["a", "b"], n=2, exclude_neighbors=True)[0].tolist()
+        [['c', 'd'], ['d', None]]
         """
         parameters.integer(1).check("most_similar", "n", n)
-        rows, features = self._rows_of(nodes).reshape(-1), self._own_columns
-        everyone = np.arange(len(self.nodes_))
-        n = min(int(n), len(everyone) - 1)
-        what = f"Listing {n:,} nodes for each of {len(rows):,}"
-        require_memory(24 * len(rows) * n, what, "Ask for fewer at a time.")
-        found = np.empty((len(rows), n), np.intp)
-        scores = np.empty(found.shape, features.dtype)
-        backend = self._backend()
-        with serial_blas():
-            for batch in slices(len(rows), max(_QUERIES // (n // 32 + 1), 1)):
-                queries = np.asarray(features[rows[batch]])
-                search = partial(_best_in_chunk, queries, rows[batch], max(n, 1))
-                best = _merge(backend.map_rows(search, features, everyone), n)
-                found[batch], scores[batch] = best
-        return self.nodes_[found], scores
-
-    def _rows_of(self, labels: Any) -> Array:
-        """Return the rows of a sequence of labels, or of one label as a 0-D array."""
+        is_flag = parameters.COMMON_RULES["verbose"]
+        is_flag.check("most_similar", "exclude_neighbors", exclude_neighbors)
         self._check_fitted()
-        graph = self._way_in.graph_of_rows
-        is_one = isinstance(labels, str | bytes) or not hasattr(labels, "__iter__")
-        if isinstance(labels, tuple | frozenset) and all(
-            isinstance(part, Hashable) for part in labels
-        ):
-            is_one = graph._index.find(object_array([labels]))[0] >= 0
-        if is_one:
-            return graph._index.rows(label_array(object_array([labels]))).reshape(())
-        return graph._index.rows(read_labels(labels, graph))
+        way_in, queries = self._way_in, self._read_queries(nodes)
+        listed = None if among is None else way_in.find_rows(among).ravel()
+        candidates, labels = self._candidates(listed), way_in.graph_of_rows.nodes
+        size, n = len(queries.rows), min(int(n), len(labels) - (queries.edges is None))
+        what = f"Listing {n:,} nodes for each of {size:,}"
+        require_memory(48 * size * n, what, "Ask for fewer at a time.")
+        barred = _barred(queries, way_in, exclude_neighbors)[:, candidates]
+        places, scores = (
+            np.zeros((size, n), int),
+            np.full((size, n), -np.inf, self._dtype),
+        )
+        if count := min(n, len(candidates)):
+            out = search.Best(places[:, :count], scores[:, :count])
+            with serial_blas():
+                self._search(queries, candidates, barred, out)
+            places = candidates[places]
+        found = labels[places]
+        if (is_gap := np.isneginf(scores)).any():
+            found = found.astype(object)
+            found[is_gap], scores[is_gap] = None, np.nan
+        return found, scores
 
-    def _similarities(self, row: int) -> Array:
-        """Return one node's dot product with every node."""
-        return np.asarray(self._own_columns @ np.asarray(self._own_columns[row]))
+    @property
+    @abstractmethod
+    def _dtype(self) -> DType:
+        """The type of the scores."""
+
+    @abstractmethod
+    def _pair_scores(self, left: Array, right: Array) -> Array:
+        """Return the similarity of each pair of rows."""
+
+    @abstractmethod
+    def _read_queries(self, nodes: object) -> Queries:
+        """Read the first argument of `most_similar`."""
+
+    @abstractmethod
+    def _candidates(self, listed: Array | None) -> Array:
+        """Return the rows to search, each once, in the order that breaks ties."""
+
+    @abstractmethod
+    def _search(
+        self, queries: Queries, candidates: Array, barred: Sparse, out: search.Best
+    ) -> None:
+        """Write each query's best places among the candidates, and their scores."""
 
 
-def _best_in_chunk(
-    queries: Array, own_rows: Array, count: int, features: Array, rows: Array
-) -> tuple[Array, Array]:
-    """Return each query's best among consecutive ``rows``, its own coming last."""
-    parts: list[tuple[Array, Array]] = []
-    for tile in slices(len(rows), _BATCH_ENTRIES // len(queries)):
-        stop_if_cancelled()
-        scores = queries @ features[tile].T
-        places = own_rows - rows[tile.start]
-        is_here = (places >= 0) & (places < scores.shape[1])
-        scores[is_here, places[is_here]] = -np.inf
-        parts.append((np.broadcast_to(rows[tile], scores.shape), scores))
-        parts = [_merge([*parts[:-1], _best(*parts[-1], count)], count)]
-    return parts[0]
+class DotProducts(SimilarityMixin):
+    """Similarity as the dot product of features, within a connected component.
+
+    The kernel is 0 between components, but a low rank lets them share columns.
+    """
+
+    _backend: Callable[..., Backend]
+    _extend: Callable[..., Array]
+
+    @property
+    @abstractmethod
+    def _own_columns(self) -> Features:
+        """The features, with a row for each label."""
+
+    @property
+    def _dtype(self) -> DType:
+        return self._own_columns.dtype
+
+    def _pair_scores(self, left: Array, right: Array) -> Array:
+        features, scores = self._own_columns, np.empty(len(left), self._dtype)
+        for batch in search.row_batches(len(left), features.shape[1]):
+            pair = (np.asarray(features[rows[batch]]) for rows in (left, right))
+            scores[batch] = np.einsum("ij,ij->i", *pair)
+        components = self._way_in.to_rows(self._way_in.graph._components)
+        return np.where(components[left] == components[right], scores, 0)
+
+    def _read_queries(self, nodes: object) -> Queries:
+        way_in, graph = self._way_in, self._way_in.graph
+        if not holds_edges(nodes) or Labels(graph).holds_labels(nodes):
+            if isinstance(nodes, Mapping) and any(
+                isinstance(value, Real) for value in nodes.values()
+            ):
+                warn(
+                    "The keys of this dictionary are read as fitted nodes; list(nodes) "
+                    "confirms that. For one new node with these edges, pass [nodes]."
+                )
+            return Queries(way_in.find_rows(nodes).ravel())
+        if not way_in.takes_edges:
+            raise TypeError(
+                "A fit on points or distances takes no new nodes as dictionaries. "
+                "Multiply the rows that transform gives by embedding_.T instead."
+            )
+        rows, edges, _ = locate_by_edges(nodes, graph)
+        stacked = sparse.vstack([graph.adjacency[rows[rows >= 0]], edges], format="csr")
+        places = np.argsort(rows < 0, kind="stable").argsort()
+        return Queries(rows, sparse.csr_array(stacked)[places])
+
+    def _candidates(self, listed: Array | None) -> Array:
+        return (
+            np.arange(len(self._own_columns)) if listed is None else np.unique(listed)
+        )
+
+    def _search(
+        self, queries: Queries, candidates: Array, barred: Sparse, out: search.Best
+    ) -> None:
+        features, count = self._own_columns, out.places.shape[1]
+        components = self._way_in.to_rows(self._way_in.graph._components)
+        links = queries.edges
+        if links is None:
+            links = _one_hot(queries.rows, len(components))
+        parts = (np.ones(links.nnz), components[links.indices], links.indptr)
+        reach = sparse.csr_array(parts, (links.shape[0], components.max() + 1))
+        for batch in search.query_batches(len(queries.rows), count):
+            rows = queries.rows[batch]
+            vectors = np.array(features[np.maximum(rows, 0)])
+            if (is_new := rows < 0).any():
+                vectors[is_new] = self._extend(Located(rows, links[batch][is_new]))
+            out.places[batch], out.scores[batch] = search.search_features(
+                vectors,
+                features,
+                candidates=candidates,
+                barred=barred[batch],
+                reach=reach[batch],
+                components=components,
+                count=count,
+                backend=self._backend(),
+            )
 
 
-def _best(rows: Array, scores: Array, count: int) -> tuple[Array, Array]:
-    """Return the ``count`` best of each row in place order; the first of any tied."""
-    if scores.shape[1] <= count:
-        return rows, scores
-    last = np.partition(scores, -count)[:, [-count]]
-    is_kept = scores >= last
-    for row in np.flatnonzero(np.count_nonzero(is_kept, axis=1) > count):
-        tied = np.flatnonzero(scores[row] == last[row])
-        is_kept[row, tied[count - np.count_nonzero(is_kept[row]) :]] = False
-    return rows[is_kept].reshape(-1, count), scores[is_kept].reshape(-1, count)
+def _barred(queries: Queries, way_in: WayIn, exclude_neighbors: bool) -> Sparse:
+    """Mark, for each query, the rows that its list must not hold."""
+    if queries.edges is not None:
+        return queries.edges * exclude_neighbors
+    nodes = way_in.to_rows(np.arange(way_in.graph.n_nodes))  # equal points share one
+    itself = _one_hot(queries.rows, len(nodes))
+    if not exclude_neighbors:
+        return itself
+    return itself + way_in.graph.adjacency[nodes[queries.rows]][:, nodes]
 
 
-def _merge(parts: list[tuple[Array, Array]], count: int) -> tuple[Array, Array]:
-    """Return the ``count`` best of lists that come in node order, best first."""
-    rows, scores = map(np.hstack, zip(*parts, strict=True))
-    order = np.argsort(-scores, kind="stable")[:, :count]
-    return np.take_along_axis(rows, order, 1), np.take_along_axis(scores, order, 1)
+def _one_hot(columns: Array, width: int) -> Sparse:
+    parts = (np.ones(len(columns)), columns, np.arange(len(columns) + 1))
+    return sparse.csr_array(parts, (len(columns), width))

@@ -208,6 +208,10 @@ class Graph:
         return NodeIndex(self._nodes)
 
     @cached_property
+    def _components(self) -> Array:
+        return Laplacian(self.adjacency, "normalized", 0).components
+
+    @cached_property
     def _digest(self) -> str:
         """A hash of the weights, which are all that an embedding depends on."""
         held = self._adjacency
