@@ -27,6 +27,7 @@ MEASURED = [
     "filters",
     "scaling",
     "learning",
+    "refits",
     "startup",
 ]
 DEFAULT = [*MEASURED, "pictures"]
