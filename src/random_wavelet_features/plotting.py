@@ -21,6 +21,7 @@ try:
     from matplotlib import pyplot as plt
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
+    from matplotlib.colors import to_rgba
     from matplotlib.lines import Line2D
 except ImportError as error:
     raise ImportError(
@@ -30,20 +31,18 @@ except ImportError as error:
 
 __all__ = ["plot_embedding", "plot_kernel", "plot_spectrum"]
 
+# Bars that are still wide enough to see.
 _N_BINS = 50
-# The view ends this many times past the cut, or where h falls below the given height.
-_ZOOM = 2.0
+# A curve lower than this lies within a pixel or two of the axis.
 _VISIBLE_HEIGHT = 0.005
-# More edges than this are a grey smear, and slow to draw.
-_MAX_EDGES = 20_000
-# Above this many nodes, vector formats get one image in place of the markers.
-_RASTER_NODES = 5000
-# Similarities below this share of the largest are drawn behind the others.
-_FAINT = 0.05
+# More shapes than this are slow to draw: edges, by then a grey smear, are left out, and
+# vector formats get one image in place of the markers.
+_MAX_SHAPES = 20_000
+# Longer labels would push the picture out of its figure.
 _MAX_LABEL_LENGTH = 40
 # Matplotlib's twenty colours, the strong ones first, without the two greys.
 _PALETTE = [plt.get_cmap("tab20")(i) for i in np.r_[0:14:2, 16, 18, 1:14:2, 17, 19]]
-_GREY = (0.75, 0.75, 0.75, 1.0)
+_GREY = to_rgba("silver")
 
 
 def plot_spectrum(estimator: RandomWaveletFeatures, *, ax: Axes | None = None) -> Axes:
@@ -80,7 +79,7 @@ def plot_spectrum(estimator: RandomWaveletFeatures, *, ax: Axes | None = None) -
     weights = heights(estimator.kernel_, grid)
     top = float(heights(estimator.kernel_, np.array([first]))[0])
     visible = grid[weights > _VISIBLE_HEIGHT * top].max(initial=first)
-    end = min(max(first + _ZOOM * (cutoff - first), visible), last)
+    end = min(max(cutoff + (cutoff - first), visible), last)
     if end <= first:  # everything visible is one repeated eigenvalue
         end = last if last > first else first + 1
     if ax is None:
@@ -171,19 +170,19 @@ def plot_kernel(
     elif points.shape[1] == 3:
         centred = points - points.mean(axis=0)
         points = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :0:-1]
-    elif graph.n_edges <= _MAX_EDGES:
+    elif graph.n_edges <= _MAX_SHAPES:
         segments = points[np.column_stack(sparse.triu(graph.adjacency, 1).nonzero())]
         ax.add_collection(
             LineCollection(list(segments), colors="0.8", lw=0.4, zorder=0)
         )
 
     # The most similar nodes come last, so that the crowd does not hide them.
-    order = np.argsort(np.abs(similarity))
-    scale = float(np.abs(similarity).max()) or 1.0
+    sizes = np.abs(similarity)
+    order, scale = np.argsort(sizes), float(sizes.max()) or 1.0
     scatter: Any = ax.scatter  # takes two or three coordinates
     layers = [order]
     if ax.name == "3d":  # which sorts one layer's markers by depth
-        layers = np.split(order, [(np.abs(similarity) < _FAINT * scale).sum()])
+        layers = np.split(order, [(sizes < sizes.mean()).sum()])
     for layer in layers:
         markers = scatter(
             *points[layer].T,
@@ -281,7 +280,7 @@ def _check_estimator(function: str, estimator: Any, *kinds: type) -> None:
 
 def _marker_style(n_nodes: int, largest: float = 90) -> dict[str, Any]:
     size = float(np.clip(40_000 / n_nodes, 0.6, largest))
-    return {"s": size, "linewidths": 0, "rasterized": n_nodes > _RASTER_NODES}
+    return {"s": size, "linewidths": 0, "rasterized": n_nodes > _MAX_SHAPES}
 
 
 def _shorten(label: Any) -> str:
