@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
@@ -43,6 +43,7 @@ _MAX_LABEL_LENGTH = 40
 # Matplotlib's twenty colours, the strong ones first, without the two greys.
 _PALETTE = [plt.get_cmap("tab20")(i) for i in np.r_[0:14:2, 16, 18, 1:14:2, 17, 19]]
 _GREY = to_rgba("silver")
+_Color: TypeAlias = tuple[float, float, float, float]
 
 
 def plot_spectrum(estimator: RandomWaveletFeatures, *, ax: Axes | None = None) -> Axes:
@@ -116,7 +117,7 @@ def plot_spectrum(estimator: RandomWaveletFeatures, *, ax: Axes | None = None) -
 def plot_kernel(
     estimator: RandomWaveletFeatures | GraphKernel,
     node: Hashable,
-    coords: Any,
+    coords: object,
     *,
     ax: Axes | None = None,
 ) -> Axes:
@@ -212,7 +213,7 @@ def plot_kernel(
 
 
 def plot_embedding(
-    estimator: RandomWaveletFeatures, *, color: Any = None, ax: Axes | None = None
+    estimator: RandomWaveletFeatures, *, color: object = None, ax: Axes | None = None
 ) -> Axes:
     """Draw the nodes along the two leading directions that tell them apart.
 
@@ -269,7 +270,7 @@ def plot_embedding(
     return ax
 
 
-def _check_estimator(function: str, estimator: Any, *kinds: type) -> None:
+def _check_estimator(function: str, estimator: object, *kinds: type) -> None:
     if not isinstance(estimator, kinds):
         raise TypeError(
             f"{function} needs a {' or a '.join(kind.__name__ for kind in kinds)}; got "
@@ -283,7 +284,7 @@ def _marker_style(n_nodes: int, largest: float = 90) -> dict[str, Any]:
     return {"s": size, "linewidths": 0, "rasterized": n_nodes > _MAX_SHAPES}
 
 
-def _shorten(label: Any) -> str:
+def _shorten(label: object) -> str:
     text = str(label)
     return text if len(text) <= _MAX_LABEL_LENGTH else text[:_MAX_LABEL_LENGTH] + "..."
 
@@ -309,16 +310,16 @@ def _leading_coordinates(estimator: RandomWaveletFeatures) -> Array:
     return np.asarray(rows @ axes.astype(rows.dtype))
 
 
-def _node_values(color: Any, estimator: RandomWaveletFeatures) -> list[Any]:
+def _node_values(color: object, estimator: RandomWaveletFeatures) -> list[Hashable]:
     """Return a value for each row of the embedding, and None where there is none."""
     graph = estimator._way_in.graph_of_rows
-    labels, color = _split_labels(color, graph)
-    if getattr(color, "ndim", 1) != 1 or isinstance(color, str | Real):
+    labels, given = _split_labels(color, graph)
+    if getattr(given, "ndim", 1) != 1 or isinstance(given, str | Real):
         raise ValueError(
             "color must be one value for each node, such as its class; got "
             f"{show(color)}."
         )
-    values = [None if _is_missing(value) else value for value in color]
+    values = [None if _is_missing(value) else value for value in given]
     n_samples = getattr(estimator._way_in, "n_samples", None)
     if labels is not None:
         places = NodeIndex(labels).find(graph.nodes)
@@ -339,13 +340,13 @@ def _node_values(color: Any, estimator: RandomWaveletFeatures) -> list[Any]:
     return values + [None] * (graph.n_nodes - len(values))
 
 
-def _is_missing(value: Any) -> bool:
+def _is_missing(value: object) -> bool:
     # The missing values of NumPy and pandas are not equal to themselves.
     is_itself = value == value
     return value is None or not (is_itself is True or is_itself is np.True_)
 
 
-def _is_quantity(values: list[Any], color: Any) -> bool:
+def _is_quantity(values: list[Hashable], color: object) -> bool:
     """Tell measurements from classes."""
     distinct = set(values) - {None}
     if str(getattr(color, "dtype", "")) == "category":
@@ -355,7 +356,7 @@ def _is_quantity(values: list[Any], color: Any) -> bool:
     return all(isinstance(value, Real) for value in distinct)
 
 
-def _class_colors(values: list[Any]) -> tuple[Array, list[tuple[str, Any]]]:
+def _class_colors(values: list[Hashable]) -> tuple[Array, list[tuple[str, _Color]]]:
     """Return each node's colour, and the text and colour of each legend entry."""
     counts = Counter(value for value in values if value is not None)
     classes = [value for value, _ in counts.most_common(len(_PALETTE))]
@@ -368,7 +369,7 @@ def _class_colors(values: list[Any]) -> tuple[Array, list[tuple[str, Any]]]:
     return np.array([*_PALETTE, _GREY])[codes], entries
 
 
-def _add_legend(ax: Axes, entries: list[tuple[str, Any]]) -> None:
+def _add_legend(ax: Axes, entries: list[tuple[str, _Color]]) -> None:
     handles = [Line2D([], [], marker="o", ls="", color=color) for _, color in entries]
     legend = ax.legend(
         handles,
@@ -394,10 +395,10 @@ def _split_labels(data: Any, graph: Graph) -> tuple[Array | None, Any]:
     return None if is_unlabelled else labels, data
 
 
-def _positions(coords: Any, graph: Graph) -> Array:
+def _positions(coords: object, graph: Graph) -> Array:
     """Return finite coordinates in the graph's node order."""
-    labels, coords = _split_labels(coords, graph)
-    points = np.asarray(coords, dtype=np.float64)
+    labels, given = _split_labels(coords, graph)
+    points = np.asarray(given, dtype=np.float64)
     if labels is not None:
         points = points[NodeIndex(labels).rows(graph.nodes, "coords")]
     if points.shape not in ((graph.n_nodes, 2), (graph.n_nodes, 3)):

@@ -2,6 +2,7 @@ import pickle
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -177,6 +178,15 @@ def test_mistakes_are_named_and_change_nothing():
     with pytest.raises(NotFittedError):
         RandomWaveletFeatures().align(new)
     assert_array_equal(new.embedding_, own)
+
+
+def test_points_are_matched_by_position_and_a_frames_ids_get_a_warning():
+    frame = pd.DataFrame(np.random.default_rng(0).random((60, 2)))
+    model = RandomWaveletFeatures(8, affinity="nearest_neighbors")
+    old, new = clone(model).fit(frame), clone(model).fit(frame[::-1])
+    for first, second in [(old, new), (new, old)]:
+        with pytest.warns(UserWarning, match="known by their positions"):
+            first.align(second)
 
 
 def test_too_few_shared_labels_get_a_warning():

@@ -7,7 +7,9 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import kernels
@@ -190,6 +192,7 @@ class RandomWaveletFeatures(
     """
 
     embedding_: Features
+    nodes_: Array
     _rotation: Array | None
     _unaligned: "Features | None"
     _rules: ClassVar[dict[str, parameters.Rule]] = {
@@ -216,20 +219,20 @@ class RandomWaveletFeatures(
         sigma: float | str = "auto",
         order: float | None = None,
         tol: float = 1e-2,
-        graph: Any = None,
+        graph: object = None,
         affinity: str = "precomputed",
         n_neighbors: int = 10,
         metric: str | Callable[..., float] = "euclidean",
-        metric_params: dict[str, Any] | None = None,
+        metric_params: dict[str, object] | None = None,
         laplacian: str = "normalized",
         regularization: float = 0.0,
         normalize: str | None = None,
         method: str = "adaptive",
         n_oversamples: int | str = "auto",
         degree: tuple[int, int] | str = "auto",
-        dtype: Any = None,
+        dtype: DTypeLike | None = None,
         n_jobs: int | None = None,
-        memory: Any = None,
+        memory: object = None,
         random_state: RandomState = None,
         verbose: bool = False,
     ) -> None:
@@ -255,7 +258,7 @@ class RandomWaveletFeatures(
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any = None, y: Any = None) -> Self:
+    def fit(self, X: object = None, y: object = None) -> Self:
         """Embed the graph.
 
         Parameters
@@ -276,7 +279,7 @@ class RandomWaveletFeatures(
             draft._fit_in_place(X)
         return self
 
-    def fit_transform(self, X: Any = None, y: Any = None) -> Any:
+    def fit_transform(self, X: object = None, y: object = None) -> Any:
         """Embed the graph, and return the features of ``X``.
 
         Parameters
@@ -297,7 +300,7 @@ class RandomWaveletFeatures(
         features = self.embedding_.copy() if rows is None else self.embedding_[rows]
         return self._for_output(features)
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: object) -> Any:
         """Return the features of fitted or new nodes.
 
         A sample that equals a fitted one gets that node's features; where several
@@ -395,7 +398,7 @@ class RandomWaveletFeatures(
         with serial_blas():
             return estimate_error(embedding, laplacian, self._backend())
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         if self.dtype is not None and self._rules["dtype"].accepts(self.dtype):
@@ -405,10 +408,10 @@ class RandomWaveletFeatures(
             tags.input_tags.allow_nan = True
         return tags
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> storage.State:
         return storage.pack(stored.to_plain(self.__dict__))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state, type(self), stored.MIGRATIONS)
         self.__dict__.update(stored.from_plain(state))
 
@@ -441,11 +444,11 @@ class RandomWaveletFeatures(
         """Raise unless there are features to read."""
         check_is_fitted(self)
 
-    def _for_output(self, features: Any) -> Any:
+    def _for_output(self, features: Features) -> Features:
         """Return features in a form that ``set_output`` can wrap."""
         return features
 
-    def _cache(self) -> Any:
+    def _cache(self) -> object:
         return self.memory
 
     def _extend(self, located: Located) -> Array:
@@ -481,9 +484,11 @@ class RandomWaveletFeatures(
                 f"the turn of {self.n_components_} columns, however small "
                 "alignment_error_ is. Lower n_components, or train the model anew."
             )
+        for fit, shared in ((self, rows), (reference, found[rows])):
+            fit._way_in.find_rows(fit.nodes_[shared[:1]])  # warns of a frame's own ids
         return rows, found[rows]
 
-    def _fit_in_place(self, X: Any) -> Array | None:
+    def _fit_in_place(self, X: object) -> Array | None:
         """Fit, and return the rows that ``X`` names; None stands for all."""
         settings, backend = read_settings(self), self._backend()
         check = partial(check_size, self, settings, backend)

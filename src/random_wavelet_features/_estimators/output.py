@@ -5,8 +5,10 @@ from functools import wraps
 from typing import Any, TypeVar
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._graph.graph import as_graph
+from .._support.types import Array
 from .ways_in.protocol import is_whole_graph
 
 _Class = TypeVar("_Class", bound=type)
@@ -22,14 +24,14 @@ def index_by_label(cls: _Class) -> _Class:
 
     @wraps(fit_transform)
     def labelled_fit_transform(
-        self: Any, X: Any = None, *args: Any, **kwargs: Any
-    ) -> Any:
+        self: BaseEstimator, X: object = None, *args: object, **kwargs: object
+    ) -> object:
         output = fit_transform(self, X, *args, **kwargs)
         is_whole = X is None or is_whole_graph(X)
         return _indexed(output, lambda: self.nodes_) if is_whole else output
 
     @wraps(transform)
-    def labelled_transform(self: Any, X: Any) -> Any:
+    def labelled_transform(self: BaseEstimator, X: object) -> object:
         output = transform(self, X)
         is_whole = is_whole_graph(X)
         return _indexed(output, lambda: as_graph(X).nodes) if is_whole else output
@@ -39,7 +41,7 @@ def index_by_label(cls: _Class) -> _Class:
     return cls
 
 
-def _indexed(output: Any, get_labels: Callable[[], Any]) -> Any:
+def _indexed(output: Any, get_labels: Callable[[], Array]) -> object:
     if hasattr(output, "iloc"):
         labels = get_labels()
         if not np.array_equal(labels, np.arange(len(labels))):
