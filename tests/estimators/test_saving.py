@@ -96,6 +96,17 @@ def test_a_graph_of_format_1_takes_new_nodes_by_label():
     assert loaded.transform([{"n3": 1.0}])[0] @ loaded.transform(["n3"])[0] > 0.9
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_formats_gain_alignment_and_the_searches(version):
+    (reference, *_), *_, (kernel, X, block) = load_sample(version)
+    loaded, new, expected = load_sample(version)[0]
+    assert not hasattr(loaded, "alignment_error_")
+    reference.embedding_ = reference.embedding_[:, ::-1]
+    aligned = pickle.loads(pickle.dumps(loaded.align(reference)))
+    assert_allclose(aligned.transform(new), expected[:, ::-1], atol=1e-10)
+    assert_allclose(kernel.most_similar(X[1], 2)[1][0], np.sort(block[1])[::-1])
+
+
 def test_a_newer_format_is_refused(cases, monkeypatch):
     estimator = cases[1][0]
     for thing in (estimator, estimator.graph, estimator.spectrum_, kernels.Matern()):

@@ -114,6 +114,12 @@ class KernelBlocks:
         """
         if not len(nodes):
             return
+        n_nodes = self._laplacian.n_nodes
+        require_memory(
+            filtering_bytes(n_nodes, self._n_threads),
+            f"Filtering on a graph of {n_nodes:,} nodes",
+            "Lower n_jobs, as each thread holds its own signals.",
+        )
         operator, polynomial = self._filter_for(len(nodes))
         position, step = operator.position, 2.0 ** (math.frexp(self.error)[1] - 1)
 
@@ -122,9 +128,12 @@ class KernelBlocks:
             impulses = new_panel(operator.n_nodes, FLOAT64)
             impulses[position[nodes[span]], np.arange(count)] = 1
             responses = operator.apply(polynomial, impulses)[:, :count]
+            del impulses  # a panel less, while the columns are read
 
             def read(rows: Array, columns: Array | slice) -> Array:
-                return np.rint(responses[position[rows], columns] / step) * step
+                values = responses[position[rows], columns]
+                values /= step
+                return np.multiply(np.rint(values, out=values), step, out=values)
 
             visit(span, read)
 
