@@ -15,6 +15,7 @@ from .._support.types import Array
 from . import frames, names
 from .foreign import is_instance, is_tensor, refuse_unread_graph
 from .frames import Column, as_column, column_values, object_array
+from .guesses.networks import warn_of_unlisted_weights
 from .libraries import is_graph_object
 
 _Named = list[tuple[Hashable, Column]]
@@ -55,9 +56,14 @@ def _named(
     )
 
 
+def _fields(
+    header: Sequence[Hashable], columns: Sequence[Column], levels: _Named | None = None
+) -> Table:
+    return replace(_named(header, columns, levels), of_tuples=True)
+
+
 def _unnamed(columns: Sequence[Column], values: Column | None = None) -> Table:
-    table = _named(range(len(columns)), columns)
-    return replace(table, values=values, of_tuples=True, is_named=False)
+    return replace(_fields(range(len(columns)), columns), values=values, is_named=False)
 
 
 def read_table(edges: Any, source: Hashable, target: Hashable, weight: object) -> Table:
@@ -66,17 +72,9 @@ def read_table(edges: Any, source: Hashable, target: Hashable, weight: object) -
     if frames.is_frame(edges):
         return _named(frames.column_names(edges), frames.frame_columns(edges), levels)
     _refuse_other_things(edges)
-    if (
-        weight is None
-        and _is_view(edges, "OutEdge")
-        and not _is_view(edges, "OutMultiEdge")
-    ):
-        if any(map(names.is_weight, set().union(*edges.values()))):
-            warn(
-                "The view graph.edges lists pairs, so the graph's weights are ignored. "
-                "Pass weight='weight' or use Graph(graph) for those, or pass "
-                "weight=False to confirm unit weights."
-            )
+    is_simple_view = _is_view(edges, "OutEdge") and not _is_view(edges, "OutMultiEdge")
+    if weight is None and is_simple_view:
+        warn_of_unlisted_weights(edges.values())
         edges = list(edges)
     if isinstance(edges, Mapping):
         return _from_mapping(edges, source is not None and target is not None)
@@ -87,32 +85,23 @@ def read_table(edges: Any, source: Hashable, target: Hashable, weight: object) -
         for given in (source, target, weight)
     )
     if getattr(edges, "nlevels", 1) > 1 and None not in edges.names and not by_position:
-        columns = [level for _, level in _levels(edges)]
-        return replace(_named(edges.names, columns), of_tuples=True)
+        return _fields(edges.names, [level for _, level in _levels(edges)])
     if not by_position:
         _check_orientation(edges)
     if is_tensor(edges) or hasattr(edges, "__array__"):
-        array = column_values(edges) if is_tensor(edges) else np.asanyarray(edges)
+        array: Any = column_values(edges) if is_tensor(edges) else np.asanyarray(edges)
         if (fields := array.dtype.names) and array.ndim == 1:
-            table = _named(fields, [np.asarray(array[field]) for field in fields])
-            return (
-                _unnamed(table.columns)
-                if by_position
-                else replace(table, of_tuples=True)
-            )
+            columns = [np.asarray(array[field]) for field in fields]
+            return _unnamed(columns) if by_position else _fields(fields, columns)
         if array.ndim == 2:
             if np.ma.is_masked(array):
-                array = np.where(
-                    np.ma.getmask(array), np.array(None), np.asarray(array)
-                )
+                array = np.where(array.mask, np.array(None), array.data)
             return _unnamed(list(np.asarray(array).T))
     rows = list(edges)
     if by_position:
         return _unnamed(_transpose(rows))
-    if (
-        type(edges).__module__.startswith("networkx.")
-        and getattr(edges, "keys", 0) is True
-    ):
+    is_view = type(edges).__module__.startswith("networkx.")
+    if is_view and getattr(edges, "keys", None) is True:
         rows = [row[:2] + row[3:] for row in rows]  # without a multigraph's keys
     records = _from_records(rows, source is None and target is None)
     return records or _from_tuples(rows, isinstance(edges, ItemsView))
@@ -159,17 +148,14 @@ def _check_orientation(edges: Any) -> None:
     That is what a tensor holds, or a tuple of arrays as `numpy.nonzero` gives it.
     """
     is_pair = isinstance(edges, tuple | list) and len(edges) == 2
-    if getattr(edges, "shape", None) not in ((2, 2), (2, 3)) and not (
-        is_pair and {getattr(row, "shape", None) for row in edges} in ({(2,)}, {(3,)})
-    ):
+    shapes = {getattr(part, "shape", None) for part in (edges if is_pair else [edges])}
+    if shapes not in ([{(2,)}, {(3,)}] if is_pair else [{(2, 2)}, {(2, 3)}]):
         return
     cells = np.array([column_values(row) for row in edges]).reshape(2, -1)
     is_columns = is_tensor(edges) or isinstance(edges, tuple)
-    if cells.dtype.kind not in ("iuOU" if isinstance(edges, tuple) else "iu"):
-        return
-    if cells.shape == (2, 2) and (
-        cells[0, 1] == cells[1, 0] or not (is_columns or is_pair)
-    ):
+    could_be_ids = cells.dtype.kind in ("iuOU" if isinstance(edges, tuple) else "iu")
+    is_plain = cells.shape == (2, 2) and not (is_columns or is_pair)
+    if is_plain or not could_be_ids or np.array_equal(cells, cells.T):
         return
     message = (
         f"The shape {cells.shape} is ambiguous: the edges may be its rows, or its "
@@ -290,7 +276,7 @@ def _from_records(rows: list[Any], are_ends_open: bool) -> Table | None:
         header, columns = header[1:], columns[1:]
     if len(levels) < 2 <= len(header) and all(map(names.is_automatic, header)):
         return _unnamed(columns)
-    return replace(_named(header, columns, levels), of_tuples=True)
+    return _fields(header, columns, levels)
 
 
 def _transpose(rows: list[Any]) -> list[Array]:

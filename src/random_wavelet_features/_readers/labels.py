@@ -27,7 +27,7 @@ from .frames import (
     pandas_index,
 )
 from .guesses.lookalikes import warn_of_lookalikes
-from .texts import factorize_text, group_by_hash
+from .texts import factorize_text, first_equals
 
 SIDES = ("source", "target")
 # What readers and people call a row or a column that they know only by its place.
@@ -51,6 +51,8 @@ def label_array(labels: object) -> Array:
     if values.dtype.kind in "iu" and values.max(initial=0) <= np.iinfo(np.int64).max:
         return values.astype(np.int64)
     listed = list(values) if values.dtype.kind in "mM" else values.tolist()
+    if (types := set(map(type, listed))) == {str}:
+        return object_array(listed)
     listed = unwrap_scalars(listed)
     types = set(map(type, listed))
     for kind in types:
@@ -219,14 +221,13 @@ def factorize(values: Array) -> tuple[Array, Array]:
         raise TypeError(
             f"Node labels must be hashable ({error}); use tuples in place of lists."
         ) from None
-    firsts = groups = np.arange(len(values))
-    with suppress(TypeError, IndexError):  # pandas.NA has no truth value; no values
-        firsts, groups = group_by_hash(values, hashes.view(np.uint64))
-    distinct = list(dict.fromkeys(values[np.sort(firsts)].tolist()))
+    firsts = first_equals(values, hashes.view(np.uint64))
+    order = np.flatnonzero(firsts == np.arange(len(values)))
     with suppress(TypeError):
-        distinct = sorted(distinct)
-    labels = object_array(distinct)
-    return labels, NodeIndex(labels).find(values[firsts])[groups]
+        order = np.array(sorted(order.tolist(), key=values.item), np.intp)
+    positions = np.empty(len(values), np.intp)
+    positions[order] = np.arange(len(order))
+    return values[order], positions[firsts]
 
 
 class NodeIndex:

@@ -1,7 +1,6 @@
 """Graphs from NetworkX, igraph and PyGSP, recognised without importing them."""
 
-import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import chain
 from operator import itemgetter, methodcaller
 from typing import Any
@@ -12,12 +11,10 @@ from .._support.messages import show, show_all, warn
 from .._support.types import Array, Sparse
 from .foreign import is_instance
 from .frames import object_array
+from .guesses.networks import warn_of_old_labels
 from .labels import NodeIndex, check_labels, checked_nodes, is_numbered, label_array
-from .names import find_name, find_weight, name_key
+from .names import find_name, find_weight
 from .weights import from_pairs, parse_weights, valid_weights
-
-# Node attributes in which converters and file readers leave the labels.
-_OLD_LABELS = r"name|label|id|nxname|(old|orig|original)(name|label|id|node|nodeid)?"
 
 _Parts = tuple[Array, Array, Array, Array | None]
 
@@ -107,9 +104,8 @@ def _read_networkx(graph: Any, weight: Hashable, nodes_are_given: bool) -> _Part
     )
     if not nodes_are_given and nodes.dtype != object and len(nodes):
         held = [attributes for _, attributes in graph.nodes(data=True)]
-        old = {n: [node.get(n) for node in held] for n in _label_attributes(held[0])}
-        if old and is_numbered(np.sort(nodes), loosely=True):
-            _warn_of_old_labels(nodes, old)
+        if nodes.min() in (0, 1) and is_numbered(np.sort(nodes) - nodes.min()):
+            warn_of_old_labels(nodes, held[0], lambda name: [n.get(name) for n in held])
     if weight is None:
         return nodes, sources, targets, None
     attributes = list(map(itemgetter(2), edges))
@@ -122,8 +118,8 @@ def _read_igraph(graph: Any, weight: Hashable, nodes_are_given: bool) -> _Parts:
     name = next((name for name in ("name", "_nx_name") if name in held), None)
     nodes = checked_nodes(graph.vs[name]) if name else np.arange(graph.vcount())
     if not nodes_are_given and name != "_nx_name":
-        others = _label_attributes(held) if name is None else {"_nx_name"} & set(held)
-        _warn_of_old_labels(nodes, {other: graph.vs[other] for other in others})
+        others = held if name is None else {"_nx_name"} & set(held)
+        warn_of_old_labels(nodes, others, graph.vs.get_attribute_values)
     sources, targets = np.array(graph.get_edgelist(), dtype=np.intp).reshape(-1, 2).T
     known = graph.edge_attributes()
     position = None if weight is None else _find_attribute(known, weight, len(sources))
@@ -131,24 +127,3 @@ def _read_igraph(graph: Any, weight: Hashable, nodes_are_given: bool) -> _Parts:
         return nodes, sources, targets, None
     values = object_array(graph.es[known[position]])
     return nodes, sources, targets, _complete(values, known[position])
-
-
-def _label_attributes(attributes: Iterable[str]) -> list[str]:
-    return [name for name in attributes if re.fullmatch(_OLD_LABELS, name_key(name))]
-
-
-def _warn_of_old_labels(nodes: Array, attributes: dict[str, list[object]]) -> None:
-    """Warn of an attribute that gives each node another label of its own."""
-    for name, values in attributes.items():
-        are_labels = all(isinstance(value, Hashable) for value in values)
-        if not are_labels or len(set(values) - {None}) < len(nodes):
-            continue
-        spellings = zip(values, nodes.tolist(), strict=True)
-        if any(old not in (node, str(node)) for old, node in spellings):
-            warn(
-                f"The nodes are labelled {show_all(nodes, 3)}, though the attribute "
-                f"{show(name)} holds other labels ({show_all(values, 3)}). To use "
-                "those, relabel the graph (networkx.relabel_nodes, or igraph's "
-                "vs['name']); to confirm these, list them in Graph(data, nodes=)."
-            )
-            return

@@ -5,7 +5,7 @@ import numpy as np
 from narwhals import dependencies
 
 from .._support.types import Array
-from .frames import Column, Series, collect, object_array, pandas_index
+from .frames import Column, Series, collect, pandas_index
 
 
 def factorize_text(first: Column, second: Column) -> tuple[Array, Array] | None:
@@ -28,16 +28,19 @@ def factorize_text(first: Column, second: Column) -> tuple[Array, Array] | None:
     cells = nw.concat([end.alias("id").to_frame() for end in ends])["id"]
     cells = cells.fill_null("") if cells.null_count() else cells
     if dependencies.is_polars_series(cells.to_native()):
-        firsts, groups = group_by_hash(cells, cells.to_native().hash().to_numpy())
-        texts = cells[firsts]
+        firsts = first_equals(cells, cells.to_native().hash().to_numpy())
+        is_first = firsts == np.arange(len(firsts))
+        texts = cells[np.flatnonzero(is_first)]
+        groups = (np.cumsum(is_first) - 1)[firsts]
     else:
-        encoded = cells.to_native().dictionary_encode().combine_chunks()
+        encoded = cells.to_native().cast("large_string").combine_chunks()
+        encoded = encoded.dictionary_encode()
         texts = nw.from_native(collect(encoded.dictionary), series_only=True)
         groups = encoded.indices.to_numpy()
     ranks = texts.rank("dense").to_numpy().astype(np.intp) - 1
-    order = np.empty(ranks.max() + 1, np.intp)
+    order = np.empty_like(ranks)
     order[ranks] = np.arange(len(ranks))
-    return object_array(texts[order].to_list()), ranks[groups].reshape(2, -1).T
+    return texts[order].to_numpy(), ranks[groups].reshape(2, -1).T
 
 
 def _storage(column: Series) -> str:
@@ -48,21 +51,25 @@ def _storage(column: Series) -> str:
     return "python" if is_python else repr(dtype)
 
 
-def group_by_hash(cells: Column, hashes: Array) -> tuple[Array, Array]:
-    """Return the first cell of each group of equal cells, and each cell's group.
+def first_equals(cells: Column, hashes: Array) -> Array:
+    """Return for each cell the position of the first that equals it.
 
-    A cell that shares only its hash with the first is a group of its own. This is
-    faster than a dictionary or polars' encodings, which wait on memory at each look-up.
-    The low bits carry the position, as a sort is several times faster than an argsort.
+    Sorting hashes is faster than a dictionary or polars' encodings, which wait on
+    memory at each look-up. The low bits carry the position, to spare an argsort.
     """
     n_bits = np.uint64(len(cells).bit_length())
     keys = hashes << n_bits | np.arange(len(cells), dtype=np.uint64)
     keys.sort()
     positions = (keys & np.uint64(2 ** int(n_bits) - 1)).view(np.int64)
     keys >>= n_bits
-    is_first = np.concatenate([[True], keys[1:] != keys[:-1]])
-    firsts, groups = positions[is_first], np.empty(len(keys), np.intp)
-    groups[positions] = np.cumsum(is_first) - 1
-    strays = np.flatnonzero(np.asarray(cells[firsts][groups] != cells))
-    groups[strays] = len(firsts) + np.arange(len(strays))
-    return np.concatenate([firsts, strays]), groups
+    is_first = np.ones(len(keys), bool)
+    is_first[1:] = keys[1:] != keys[:-1]
+    firsts = np.empty(len(keys), np.intp)
+    firsts[positions] = positions[is_first][np.cumsum(is_first) - 1]
+    try:
+        strays = np.flatnonzero(np.asarray(cells[firsts] != cells))  # by a shared hash
+    except TypeError:  # pandas.NA has no truth value
+        strays = np.arange(len(cells))
+    seen: dict[object, int] = {}
+    firsts[strays] = list(map(seen.setdefault, cells[strays], strays.tolist()))
+    return firsts

@@ -11,7 +11,7 @@ from ..._graph.graph import Graph, as_graph
 from ..._graph.queries import read_labels
 from ..._readers.foreign import is_instance
 from ..._readers.frames import collect, is_frame, object_array
-from ..._readers.guesses.matrices import warn_of_other_edges
+from ..._readers.guesses.networks import warn_of_other_edges
 from ..._support.types import Array
 from .protocol import CheckSize, Located, WayIn
 

@@ -1,8 +1,6 @@
 """Signs that a valid matrix holds another thing than ``affinity`` says."""
 
 import re
-from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +9,6 @@ from ..._support.messages import show_all, warn
 from ..._support.types import Array, Matrix, Sparse
 from ..frames import column_names, is_frame
 from ..names import find_pairs, find_sides
-from ..weights import from_pairs
 
 # So many nodes show what kind of matrix this is.
 _SAMPLE = 128
@@ -109,26 +106,4 @@ def warn_of_empty_hub(points: Matrix, degrees: Array, n_neighbors: int) -> None:
             "X has rows of zeros, such as empty documents, and they are among the "
             f"nearest neighbours of {degrees[empty[0]]:,} other points. Drop them, or "
             'use metric="cosine", which leaves them isolated.'
-        )
-
-
-def warn_of_other_edges(network: Any, known: Sparse) -> None:
-    """Warn if a NetworkX graph, read as a list of nodes, has edges other than these."""
-    row_of = {node: row for row, node in enumerate(network)}
-    listed = network.edges(data="weight", default=1)
-    edges = [
-        (row_of[u], row_of[v], w if isinstance(w, Real) else 1) for u, v, w in listed
-    ]
-    sources, targets, weights = np.array(edges, float).reshape(-1, 3).T
-    given = from_pairs(sources, targets, weights, len(row_of))
-    given = given.maximum(given.T)
-    is_same = not (given.astype(bool) != known.astype(bool)).nnz
-    # Unit weights on either side may only mean that the weights were left out.
-    if is_same and (given.data != 1).any() and (known.data != 1).any():
-        is_same = np.allclose(given.data, known.sorted_indices().data, atol=0)
-    if not is_same:
-        warn(
-            "With graph= set, X only lists nodes, so its edges are ignored, and they "
-            "differ from those of graph. To use them, fit with graph=X; to confirm "
-            "the nodes alone, pass list(X)."
         )
