@@ -5,8 +5,8 @@ from scipy import sparse
 
 from .._support.types import FLOAT64, Array, Matrix, Sparse
 
-# Entries hashed at a time, to bound the temporaries.
-_BATCH_ENTRIES = 2**20
+# Entries hashed, sorted or subtracted at a time, to bound the temporaries.
+BATCH_ENTRIES = 2**18
 
 
 def find_equal_rows(queries: Matrix, fitted: Matrix) -> Array:
@@ -53,7 +53,7 @@ def _find_equal_dense_rows(queries: Array, fitted: Array) -> Array:
 
 
 def _batches(matrix: Array) -> list[slice]:
-    step = _BATCH_ENTRIES // matrix.shape[1] + 1
+    step = BATCH_ENTRIES // matrix.shape[1] + 1
     return [slice(start, start + step) for start in range(0, len(matrix), step)]
 
 
@@ -80,8 +80,8 @@ def _outline(matrix: Sparse) -> Array:
 
 def _hash_rows(matrix: Sparse) -> Array:
     totals = np.zeros(matrix.nnz + 1, dtype=np.uint64)
-    for start in range(0, matrix.nnz, _BATCH_ENTRIES):
-        batch = slice(start, min(start + _BATCH_ENTRIES, matrix.nnz))
+    for start in range(0, matrix.nnz, BATCH_ENTRIES):
+        batch = slice(start, min(start + BATCH_ENTRIES, matrix.nnz))
         totals[1:][batch] = _hash_entries(matrix, batch)
     return np.diff(np.cumsum(totals, out=totals)[matrix.indptr])
 

@@ -4,11 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from .._graph.rows import BATCH_ENTRIES
 from .._support.types import Array, Matrix, Sparse
 from .nearest import Nearest, rounded
 
-# Entries sorted at a time, to bound the temporaries.
-_BATCH_ENTRIES = 2**20
 # Distances made by a matrix product keep half their digits, so copies of a point come
 # out up to about this share of a neighbour's distance apart.
 _COPY_RESOLUTION = 1e-6
@@ -19,7 +18,7 @@ def smallest_entries(
 ) -> Nearest:
     """Return each row's nearest columns, or with ``groups`` its nearest groups."""
     n_rows = matrix.shape[0]
-    step = max(_BATCH_ENTRIES * n_rows // max(matrix.size, 1), 1)
+    step = max(BATCH_ENTRIES * n_rows // max(matrix.size, 1), 1)
     columns = slice(None) if groups is None else np.unique(groups, return_index=True)[1]
     parts = []
     for start in range(0, n_rows, step):

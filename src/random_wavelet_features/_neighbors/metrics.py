@@ -24,8 +24,6 @@ _EXPONENTS = {
 # These see only whether a coordinate is zero.
 _BOOLEAN = ("dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
 _EXPONENT = real(0) | Rule("inf", lambda p: isinstance(p, float) and p == np.inf)
-# Sums of squares of larger coordinates can overflow.
-_LARGEST = 1e150
 
 
 def is_metric_name(name: object) -> bool:
@@ -85,9 +83,11 @@ class Metric:
             return _unit_rows(points)
         if self.name in _BOOLEAN:
             return points != 0
-        if max(values.max(initial=0), -values.min(initial=0)) > _LARGEST:
+        # Centring may double a coordinate, and a difference double it again.
+        largest = np.sqrt(np.finfo(FLOAT64).max / points.shape[1]) / 4
+        if max(values.max(initial=0), -values.min(initial=0)) > largest:
             raise ValueError(
-                f"X has values beyond {_LARGEST:g}, whose distances overflow. Scale it."
+                f"X has values beyond {largest:.0e}, whose distances overflow. Scale it."
             )
         return points
 

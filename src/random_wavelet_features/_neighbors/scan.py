@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
+from .._graph.rows import BATCH_ENTRIES
 from .._support.threads import stop_if_cancelled
 from .._support.types import FLOAT64, Array, Matrix
 from .metrics import squared_norms
@@ -19,10 +20,8 @@ from .nearest import Nearest, rounded
 
 # With a block of queries, the bounds of this many points stay in the cache.
 _TILE = 1024
-# Coordinates subtracted at a time, to bound the temporaries.
-_BATCH_ENTRIES = 2**17
 # A bound this far above a rounded distance cannot round to it.
-_TIE_MARGIN = 1 + 1e-10
+TIE_MARGIN = 1 + 1e-10
 
 
 class Scan(ABC):
@@ -73,7 +72,7 @@ class Scan(ABC):
                 waiting.append((rows, tile[best], bounds[best, rows]))
                 nearest = admit()
                 bounds[best, rows] = np.nan
-            reach = np.minimum(nearest.distances[:, -1] * _TIE_MARGIN, self.limit)
+            reach = np.minimum(nearest.distances[:, -1] * TIE_MARGIN, self.limit)
             places, rows = np.divmod(np.flatnonzero(bounds <= reach), size)
             waiting.append((rows, tile[places], bounds[places, rows]))
             n_waiting = sum(len(part[0]) for part in waiting)
@@ -137,7 +136,7 @@ class EuclideanScan(Scan):
         self, queries: Matrix, rows: Array, columns: Array, bounds: Array
     ) -> Array:
         distances = np.empty(len(rows))
-        step = _BATCH_ENTRIES // (self.points.size // self.points.shape[0] + 1) + 1
+        step = BATCH_ENTRIES // (self.points.size // self.points.shape[0] + 1) + 1
         for start in range(0, len(rows), step):
             batch = slice(start, start + step)
             differences = queries[rows[batch]] - self.points[columns[batch]]

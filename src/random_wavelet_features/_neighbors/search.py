@@ -10,20 +10,17 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from .._graph.rows import BATCH_ENTRIES
 from .._support.threads import map_tasks, serial_blas, stop_if_cancelled
 from .._support.types import Array, Matrix
 from .metrics import Metric, squared_norms
 from .nearest import Nearest, rounded
-from .scan import EuclideanScan, MetricScan, Scan
+from .scan import TIE_MARGIN, EuclideanScan, MetricScan, Scan
 
 # In more dimensions a tree rules out too few points to beat the scan.
 _MAX_TREE_DIMENSIONS = 15
 # These obey the triangle inequality between points and their means, as balls need.
 _BALL_METRICS = ("haversine", "seuclidean", "mahalanobis", "canberra", "minkowski")
-# The squared distance of orthogonal unit vectors, less any rounding.
-_ORTHOGONAL = 2 - 1e-9
-# Places in the lists that a tree fills in one call.
-_BATCH_PLACES = 2**18
 
 
 class Search:
@@ -39,7 +36,7 @@ class Search:
         if 0 < len(self._kept) < points.shape[0]:
             points = points[self._kept]
         if metric.name == "cosine" and points.min() >= 0:
-            self._limit = _ORTHOGONAL
+            self._limit = 2 / TIE_MARGIN  # squared, between orthogonal unit vectors
         self._finder = _choose_finder(points, metric, self._limit)
 
     def nearest(self, queries: Matrix, count: int, n_threads: int) -> Nearest:
@@ -84,7 +81,7 @@ class _Tree:
 
     def query(self, queries: Array, count: int, n_extra: int = 1) -> Nearest:
         width = min(count + n_extra, self._n_points)
-        if len(queries) > 1 and len(queries) * width > _BATCH_PLACES:
+        if len(queries) > 1 and len(queries) * width > BATCH_ENTRIES:
             halves = np.array_split(queries, 2)
             return Nearest.stack([self.query(half, count, n_extra) for half in halves])
         stop_if_cancelled()
