@@ -159,3 +159,11 @@ def test_degrees_are_no_radians():
     estimator.fit(np.radians(places))
     with pytest.warns(UserWarning, match="radians"):
         estimator.transform(places)
+
+
+def test_an_index_of_ids_is_not_what_finds_a_point():
+    frame = pd.DataFrame(POINTS, np.random.default_rng(0).permutation(30))
+    expected = features("nearest_neighbors").fit(POINTS).most_similar(4)
+    with pytest.warns(UserWarning, match="not by the index"):
+        found = features("nearest_neighbors").fit(frame).most_similar(4)
+    assert_array_equal(found[0], expected[0])

@@ -95,8 +95,9 @@ class Graph:
         source, target : hashable, optional
             The endpoint columns, or levels of the index. By default those named source
             and target, from and to, or the like, in any case; else the first two, with
-            a warning if there were others to choose from. An integer is a position,
-            unless columns are named by numbers.
+            a warning if there were others to choose from. A given name may differ in
+            case and padding only. An integer is a position, unless columns are named
+            by numbers.
         weight : hashable, array of shape (E,) or False, optional
             The weight column, or the weights themselves. By default a frame's column
             named weight, if there is one. False gives every row weight 1.

@@ -87,7 +87,7 @@ class Metric:
         largest = np.sqrt(np.finfo(FLOAT64).max / points.shape[1]) / 4
         if max(values.max(initial=0), -values.min(initial=0)) > largest:
             raise ValueError(
-                f"X has values beyond {largest:.0e}, whose distances overflow. Scale it."
+                f"Distances overflow, as X has values beyond {largest:.0e}. Scale it."
             )
         return points
 

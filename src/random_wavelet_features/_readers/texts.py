@@ -40,7 +40,8 @@ def factorize_text(first: Column, second: Column) -> tuple[Array, Array] | None:
     ranks = texts.rank("dense").to_numpy().astype(np.intp) - 1
     order = np.empty_like(ranks)
     order[ranks] = np.arange(len(ranks))
-    return texts[order].to_numpy(), ranks[groups].reshape(2, -1).T
+    labels = texts[order].to_native().to_numpy()  # narwhals would fix the width
+    return labels, ranks[groups].reshape(2, -1).T
 
 
 def _storage(column: Series) -> str:
