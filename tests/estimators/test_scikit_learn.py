@@ -14,6 +14,8 @@ from sklearn.svm import SVC, LinearSVC
 from sklearn.utils import estimator_checks, estimator_html_repr, get_tags
 
 from random_wavelet_features import Graph, GraphKernel, RandomWaveletFeatures, datasets
+from random_wavelet_features._eigen import routes
+from routing import watch
 
 FOLDS = KFold(3, shuffle=True, random_state=0)
 MODELS = [KernelRidge(alpha=0.1), SVC(), LinearSVC()]
@@ -25,6 +27,10 @@ CHECKED = [
     RandomWaveletFeatures(5, affinity="nearest_neighbors", normalize="unit"),
     RandomWaveletFeatures(affinity="nearest_neighbors", metric="cosine"),
     RandomWaveletFeatures(5, affinity="bipartite", normalize="cosine"),
+]
+FILTERED = [
+    RandomWaveletFeatures(3),
+    RandomWaveletFeatures(3, affinity="nearest_neighbors", normalize="unit"),
 ]
 
 
@@ -48,6 +54,27 @@ def features_of(graph, **options):
 @estimator_checks.parametrize_with_checks(CHECKED)
 def test_estimator_checks(estimator, check):
     check(estimator)
+
+
+@pytest.fixture
+def routes_taken(monkeypatch):
+    """The checks' graphs are small enough to solve densely; filter them if possible."""
+    monkeypatch.setattr(routes, "TINY", 0)
+    monkeypatch.setattr(routes, "_DENSE_SHARE", 1)
+    with watch() as taken:
+        yield taken
+
+
+@pytest.mark.filterwarnings("ignore:The graph is directed or not symmetric")
+@estimator_checks.parametrize_with_checks(FILTERED)
+def test_estimator_checks_past_the_dense_route(estimator, check, routes_taken):
+    check(estimator)
+
+
+@pytest.mark.parametrize("estimator", FILTERED)
+def test_those_checks_do_filter(estimator, routes_taken):
+    estimator_checks.check_transformer_general("RandomWaveletFeatures", estimator)
+    assert set(routes_taken) == {"polynomial"}
 
 
 # These checks mix frames and arrays on purpose, which every transformer warns of.
