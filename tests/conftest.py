@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from benchmarks import graphs
+from random_wavelet_features._support import threads
 
 ROOT = Path(__file__).parent.parent
 
@@ -26,9 +27,17 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _one_blas_thread_for_each_worker():
-    with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None):
+def _one_blas_thread():
+    """Idle BLAS threads would spin against the other test processes."""
+    with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True)
+def _two_threads_by_default(monkeypatch):
+    """``n_jobs=None`` would follow that limit, and leave the threads untested."""
+    monkeypatch.setattr(threads._limit, "callers_threads", lambda: 2)
+    monkeypatch.setattr(threads, "cpu_count", lambda: 2)
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,5 @@
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import families
 from random_wavelet_features import RandomWaveletFeatures
+from random_wavelet_features._filtering.operator import Operator
 from random_wavelet_features._support.threads import thread_count
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
@@ -68,7 +70,20 @@ def test_fits_in_two_threads_agree_and_give_blas_its_threads_back(run_python):
     assert printed == "[True, True]\nTrue\n"
 
 
-def test_threads_follow_the_limits_set_on_blas():
+def test_a_default_fit_in_this_suite_filters_on_other_threads(graph, monkeypatch):
+    apply, seen = Operator.apply, set()
+
+    def spy(*arguments, **options):
+        seen.add(threading.current_thread())
+        return apply(*arguments, **options)
+
+    monkeypatch.setattr(Operator, "apply", spy)
+    embed(graph)
+    assert len(seen - {threading.current_thread()}) > 1
+
+
+def test_threads_follow_the_limits_set_on_blas(monkeypatch):
+    monkeypatch.undo()
     with threadpool_limits(1):
         assert thread_count(None) == 1
     assert thread_count(10_000) == thread_count(-1)

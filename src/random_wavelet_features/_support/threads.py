@@ -11,16 +11,16 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import joblib
-from threadpoolctl import ThreadpoolController
+from joblib import cpu_count
+from threadpoolctl import LibController, ThreadpoolController
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
-# A number of threads for each of threadpoolctl's library controllers.
-_Counts = dict[Any, int]
+# The number of threads of each library.
+_Counts = dict[LibController, int]
 
 
 class _ThisThread(threading.local):
@@ -33,7 +33,7 @@ _this_thread = _ThisThread()
 
 
 @cache
-def _blas() -> Any:
+def _blas() -> ThreadpoolController:
     """Return the BLAS libraries, and OpenMP if one of them takes its count from it."""
     everything = ThreadpoolController()
     on_openmp = everything.select(threading_layer="openmp").lib_controllers
@@ -76,7 +76,7 @@ class _BlasLimit:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.holders = 0
-        self.is_shared: dict[Any, bool] = {}
+        self.is_shared: dict[LibController, bool] = {}
         self.shared_before: _Counts = {}
 
     def acquire(self) -> _Counts:
@@ -147,7 +147,7 @@ def thread_count(n_jobs: int | None) -> int:
 
     ``None`` follows BLAS, and so the limits that joblib and Dask set in their workers.
     """
-    cores = int(joblib.cpu_count())
+    cores = int(cpu_count())
     if n_jobs is None:
         return min(cores, _limit.callers_threads() or cores)
     return max(1, min(cores, n_jobs if n_jobs > 0 else cores + 1 + n_jobs))
