@@ -8,9 +8,8 @@ from .._eigen.precision import ERROR_FLOOR
 from .._graph.laplacian import Laplacian
 from .._support.types import FLOAT64, Array, DType, Features, Sparse
 
-# A row below this many roundings of the typical row is noise.
-_NOISE_ROUNDINGS = 8
-_MIN_NOISE = 1e-13
+# A row is noise below this many roundings of the typical row, or this share of it.
+_NOISE_ROUNDINGS, _MIN_NOISE = 8, 1e-13
 # A component that holds one of the directions has at least that direction's weight.
 # One with less than this share of it holds only what leaked from the others.
 LEAK_SHARE = 0.1

@@ -14,6 +14,9 @@ import dask.array
 import distributed
 from dask.utils import parse_timedelta
 
+from .types import Features
+
+# How long a wait lasts before the client and its workers are checked on.
 _POLL_SECONDS = 1.0
 # A smaller block is computed sooner than the garbage is collected, and harms no worker.
 _COLLECT_FROM_BYTES = 2**24
@@ -24,7 +27,7 @@ _QUIET = {"distributed.admin.large-graph-warning-threshold": "1 PB"}
 _settings_lock = threading.Lock()
 
 
-def active_client() -> Any:
+def active_client() -> distributed.Client | None:
     """Return the active ``Client``, which in a task is its worker's, or None."""
     try:
         client = distributed.get_client()
@@ -34,7 +37,7 @@ def active_client() -> Any:
     return None if client.status == "closed" else client
 
 
-def current_worker() -> Any:
+def current_worker() -> distributed.Worker | None:
     """Return the worker on which the caller runs as a task, or None."""
     try:
         return distributed.get_worker()
@@ -42,7 +45,7 @@ def current_worker() -> Any:
         return None
 
 
-def is_lost(collection: Any) -> bool:
+def is_lost(collection: object) -> bool:
     """Return whether the cluster has let go of a collection that it held."""
     return any(
         future.status == "cancelled" or future.client.status != "running"
@@ -50,7 +53,7 @@ def is_lost(collection: Any) -> bool:
     )
 
 
-def client_holding(features: Any) -> Any:
+def client_holding(features: Features) -> distributed.Client | None:
     """Return the client whose cluster holds the features; None if this process does."""
     if is_lost(features):
         raise RuntimeError(
@@ -114,7 +117,7 @@ class Runner:
             finally:
                 download.cancel()
 
-    def _on_threads(self) -> dict[str, Any]:
+    def _on_threads(self) -> dict[str, object]:
         # Left to itself, Dask would send this process's data to any open client.
         is_redirected = dask.config.get("scheduler", None) in (None, "dask.distributed")
         choice = {"scheduler": "threads"} if is_redirected else {}

@@ -9,6 +9,7 @@ from types import FrameType
 import numpy as np
 
 _LIBRARY_PACKAGES = ("random_wavelet_features", "sklearn", "joblib", "contextlib")
+# A longer label, such as a whole document, would bury the message.
 _MAX_LABEL_WIDTH = 60
 
 
@@ -25,8 +26,9 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 def plain(value: object) -> object:
     """Return a NumPy number or string as its Python equivalent."""
-    is_scalar = isinstance(value, np.number | np.bool_ | np.str_ | np.bytes_)
-    return value.item() if is_scalar else value  # type: ignore[attr-defined]
+    if isinstance(value, np.number | np.bool_ | np.str_ | np.bytes_):
+        return value.item()
+    return value
 
 
 def show(value: object) -> str:

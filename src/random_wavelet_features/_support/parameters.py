@@ -74,7 +74,7 @@ def real(low: float, high: float = math.inf, *, include_low: bool = False) -> Ru
     )
 
 
-def _is_integer(value: Any) -> bool:
+def _is_integer(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
