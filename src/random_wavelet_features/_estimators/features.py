@@ -382,7 +382,8 @@ class RandomWaveletFeatures(
     def estimate_error(self) -> float:
         """Measure how far the embedding is from the kernel.
 
-        It takes about as long as a fit, and forms no N x N array.
+        It forms no N x N array, and takes from half a fit to three; more at a low rank
+        on a large mesh.
 
         Returns
         -------
