@@ -148,7 +148,7 @@ class TestOnACluster:
         ],
     )
     def test_a_killed_worker_costs_only_time(self, client, route, stage):
-        graph, truth = solved("mesh", 1200)
+        graph, truth = solved("mesh", 900)  # so that no new worker loads the compiler
         client.wait_for_workers(2, timeout=60)
 
         def kill_the_fullest():
@@ -170,9 +170,9 @@ def test_losing_every_worker_is_an_error_and_no_hang():
             make().fit(families.path(3_000_000))
         estimator = make()
         with (
-            dask.config.set({"distributed.comm.timeouts.connect": "3s"}),
+            dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
             after_stage("filtering signals", lambda: client.cluster.scale(0) or 1),
             pytest.raises(RuntimeError, match="no running worker"),
         ):
-            estimator.fit(families.make("mesh", 1200))
+            estimator.fit(families.make("mesh", 500))
     assert not hasattr(estimator, "embedding_")

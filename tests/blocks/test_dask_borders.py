@@ -27,6 +27,7 @@ from random_wavelet_features._filtering.operator import LaplacianOperator
 from random_wavelet_features._filtering.polynomials import chebyshev_series
 from random_wavelet_features._filtering.resolvent import ResolventOperator, Shift
 from random_wavelet_features._graph.laplacian import Laplacian
+from random_wavelet_features._support import cluster
 from random_wavelet_features.distributed import DaskRandomWaveletFeatures
 from truth import gram, heat, solved
 
@@ -91,8 +92,9 @@ def before_each_download(client, action):
     worker.handlers["get_data"] = get_data
 
 
-def test_a_slow_download_is_waited_for(nearby):
-    before_each_download(nearby, lambda: asyncio.sleep(1.5))
+def test_a_slow_download_is_waited_for(nearby, monkeypatch):
+    monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.1)
+    before_each_download(nearby, lambda: asyncio.sleep(0.3))
     assert_right(bounded(make().fit_transform, mesh()))
 
 

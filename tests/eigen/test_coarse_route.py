@@ -1,6 +1,5 @@
 """The coarse route keeps the promise, or hands the graph to another route."""
 
-import os
 from functools import cache
 
 import numpy as np
@@ -155,23 +154,6 @@ def test_the_error_is_measured_whatever_its_size(noise):
     with favor("coarse"):
         estimate = fitted.estimate_error()
     assert estimate == pytest.approx(truth.error(fitted.kernel_, features), rel=0.03)
-
-
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_a_forked_child_takes_it_after_its_parent(run_python):
-    printed = run_python("""
-        import multiprocessing, warnings, families, routing
-        from random_wavelet_features import RandomWaveletFeatures
-        warnings.filterwarnings("ignore", ".*fork")
-        estimator = RandomWaveletFeatures(7, n_jobs=2, random_state=0)
-        graph = families.grid(4000)
-        with routing.favor("coarse") as taken:
-            expected = estimator.fit_transform(graph)
-            with multiprocessing.get_context("fork").Pool(1) as pool:
-                result = pool.apply_async(estimator.fit_transform, [graph]).get(100)
-        print(*taken, (result == expected).all())
-    """)
-    assert printed == "coarse True\n"
 
 
 def test_it_is_not_begun_where_the_coarse_graph_is_as_stiff():

@@ -90,47 +90,47 @@ def test_threads_follow_the_limits_set_on_blas(monkeypatch):
 
 
 @posix_only
-@pytest.mark.parametrize(
-    ("route", "normalize"), [("polynomial", None), ("factored", "cosine")]
-)
-def test_a_forked_child_fits_after_its_parent(run_python, route, normalize):
-    printed = run_python(f"""
+def test_a_forked_child_fits_after_its_parent(run_python):
+    printed = run_python("""
         import multiprocessing, warnings, families, routing
-        from random_wavelet_features import RandomWaveletFeatures
+        from random_wavelet_features import RandomWaveletFeatures as Features
         warnings.filterwarnings("ignore", ".*fork")
-        estimator = RandomWaveletFeatures(32, n_jobs=2, random_state=0)
-        estimator.set_params(normalize={normalize!r})
-        graph = families.make("mesh", 2000)
-        with routing.favor("{route}") as taken:
-            expected = estimator.fit_transform(graph)
-            with multiprocessing.get_context("fork").Pool(1) as pool:
-                result = pool.apply_async(estimator.fit_transform, [graph]).get(100)
-        print(*set(taken), (result == expected).all())
+        mesh, options = families.make("mesh", 2000), {"n_jobs": 2, "random_state": 0}
+        for route, graph, estimator in [
+            ("polynomial", mesh, Features(32, **options)),
+            ("factored", mesh, Features(32, normalize="cosine", **options)),
+            ("coarse", families.grid(4000), Features(7, **options)),
+        ]:
+            with routing.favor(route) as taken:
+                expected = estimator.fit_transform(graph)
+                with multiprocessing.get_context("fork").Pool(1) as pool:
+                    result = pool.apply_async(estimator.fit_transform, [graph]).get(100)
+            print(*set(taken), (result == expected).all())
     """)
-    assert printed == f"{route} True\n"
+    assert printed == "polynomial True\nfactored True\ncoarse True\n"
 
 
 @posix_only
-@pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_ends_a_long_fit_and_keeps_the_last_one(run_python, n_jobs):
+def test_ctrl_c_ends_a_long_fit_and_keeps_the_last_one(run_python):
     # Left alone, this fit would outlast the time that run_python allows it.
-    printed = run_python(f"""
+    printed = run_python("""
         import os, signal, threading, families
         from random_wavelet_features import RandomWaveletFeatures
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        estimator = RandomWaveletFeatures(32, n_jobs={n_jobs})
+        estimator = RandomWaveletFeatures(32)
         before = estimator.fit(families.make("mesh", 2000)).embedding_
         estimator.set_params(method="paper", sigma=9, degree=(100_000, 30))
         graph = families.grid(1_000_000)
-        timer = threading.Timer(2, os.kill, [os.getpid(), signal.SIGINT])
-        timer.start()
-        try:
-            estimator.fit(graph)
-        except KeyboardInterrupt:
-            timer.join()
-            print(estimator.embedding_ is before, estimator.n_features_in_)
+        for n_jobs in (1, 2):
+            timer = threading.Timer(2, os.kill, [os.getpid(), signal.SIGINT])
+            timer.start()
+            try:
+                estimator.set_params(n_jobs=n_jobs).fit(graph)
+            except KeyboardInterrupt:
+                timer.join()
+                print(estimator.embedding_ is before, estimator.n_features_in_)
     """)
-    assert printed == "True 2000\n"
+    assert printed == "True 2000\n" * 2
 
 
 @posix_only
@@ -143,9 +143,9 @@ def test_ctrl_c_ends_a_run_of_solves_in_other_threads(run_python):
         signal.signal(signal.SIGINT, signal.default_int_handler)
         advance, finished = ResolventOperator.advance, []
 
-        def interrupted(self, steps, current, previous, *rest):
+        def interrupted(self, steps, current, previous, *rest, **options):
             if threading.current_thread() is threading.main_thread():
-                return advance(self, steps, current, previous, *rest)
+                return advance(self, steps, current, previous, *rest, **options)
             if once.acquire(blocking=False):
                 time.sleep(0.5)  # for the caller to begin its wait
                 os.kill(os.getpid(), signal.SIGINT)

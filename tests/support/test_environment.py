@@ -59,20 +59,18 @@ def test_compiling_needs_no_writable_place(run_python, tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-@pytest.mark.parametrize(
-    ("module", "library", "extra"),
-    [("plotting", "matplotlib", "plot"), ("distributed", "dask", "dask")],
-)
-def test_a_missing_extra_is_named(run_python, module, library, extra):
-    printed = run_python(f"""
-        import sys
-        sys.modules["{library}"] = None
-        try:
-            import random_wavelet_features.{module}
-        except ImportError as error:
-            print(error)
-    """)
-    assert f"'{extra}' extra" in printed
+def test_a_missing_extra_is_named(run_python):
+    plotting, distributed = run_python("""
+        import importlib, sys
+        sys.modules["matplotlib"] = sys.modules["dask"] = None
+        for module in ("plotting", "distributed"):
+            try:
+                importlib.import_module(f"random_wavelet_features.{module}")
+            except ImportError as error:
+                print(error)
+    """).splitlines()
+    assert "'plot' extra" in plotting
+    assert "'dask' extra" in distributed
 
 
 @pytest.mark.parametrize("has_tqdm", [True, False])
