@@ -8,12 +8,19 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import families
-from random_wavelet_features import Graph, GraphKernel, RandomWaveletFeatures
+from random_wavelet_features import (
+    Graph,
+    GraphKernel,
+    GraphKernelClassifier,
+    GraphKernelRidge,
+    RandomWaveletFeatures,
+    SmoothedAttributes,
+)
 from random_wavelet_features._support.storage import FORMAT_VERSION
 
 
 def fitted_cases(n_nodes):
-    """Return each estimator with an input for its transform; `GraphKernel` is last."""
+    """Return each estimator with an input for `answer`; `GraphKernel` is last."""
     mesh = families.make("mesh", n_nodes)
     graph = Graph(mesh, nodes=[f"n{i}" for i in range(n_nodes)])
     points = np.random.default_rng(0).random((n_nodes, 2))
@@ -52,10 +59,30 @@ def fitted_cases(n_nodes):
     fitted = [(estimator.fit(X), new) for estimator, X, new in cases]
     aligned = features(kernel="matern").fit(mesh).align(fitted[0][0])
     fitted.insert(-1, (aligned, np.vstack([mesh[:1].toarray(), np.eye(2, n_nodes)])))
+    options = {
+        "features": features(graph=graph),
+        "attributes": points,
+        "sigma": 2.0,
+        "alpha": 1.0,
+        "weights": {"features": 1.0, "attributes": 1.0, "local": 1.0},
+        "random_state": 0,
+    }
+    known, values, asked = graph.nodes[:30], points[:30, 0], ["n3", "n35"]
+    fitted[-1:-1] = [
+        (SmoothedAttributes(graph, points).fit(), asked),
+        (GraphKernelRidge(graph, **options).fit(known, values), asked),
+        (GraphKernelClassifier(graph, **options).fit(known, values > 0.5), asked),
+    ]
     return fitted
 
 
+def answer(estimator, X):
+    """Return what the estimator is for: probabilities, predictions or features."""
+    names = ["predict_proba", "predict", "transform"]
+    return next(getattr(estimator, n) for n in names if hasattr(estimator, n))(X)
+
+
 if __name__ == "__main__":
-    samples = [(each, X, each.transform(X)) for each, X in fitted_cases(40)]
+    samples = [(each, X, answer(each, X)) for each, X in fitted_cases(40)]
     target = Path(__file__).parent / f"stored/format_{FORMAT_VERSION}.pickle"
     target.write_bytes(pickle.dumps(samples, protocol=4))

@@ -5,11 +5,11 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 
 from random_wavelet_features import kernels
 from random_wavelet_features._support import storage
-from stored_samples import fitted_cases
+from stored_samples import answer, fitted_cases
 
 ROOT = Path(__file__).parents[2]
 
@@ -24,7 +24,7 @@ def test_pickle_and_memory_mapped_joblib_round_trips(cases, tmp_path):
         joblib.dump(estimator, tmp_path / str(index))
         mapped = joblib.load(tmp_path / str(index), mmap_mode="r")
         for loaded in (pickle.loads(pickle.dumps(estimator)), mapped):
-            assert_array_equal(loaded.transform(X), estimator.transform(X))
+            assert_array_equal(answer(loaded, X), answer(estimator, X))
             assert_array_equal(loaded.nodes_, estimator.nodes_)
             if hasattr(loaded, "spectrum_"):
                 assert loaded.estimate_error() == estimator.estimate_error()
@@ -39,11 +39,12 @@ def test_a_pickle_names_nothing_private_and_nothing_of_scipy(cases):
 
 
 def test_a_model_loads_where_numba_is_absent(cases, tmp_path, run_python):
-    joblib.dump([(e, X, e.transform(X)) for e, X in cases[:-1]], tmp_path / "models")
+    joblib.dump([(e, X, answer(e, X)) for e, X in cases[:-1]], tmp_path / "models")
     printed = run_python("""
         import sys, joblib
         sys.modules["numba"] = None
-        print(sum((e.transform(X) == Z).all() for e, X, Z in joblib.load("models")))
+        from stored_samples import answer
+        print(sum((answer(e, X) == Z).all() for e, X, Z in joblib.load("models")))
     """)
     assert printed == f"{len(cases) - 1}\n"
 
@@ -58,7 +59,9 @@ def test_every_released_format_still_opens(version):
         if version == 1 and getattr(loaded, "affinity", "") == "nearest_neighbors":
             X, expected = X[:2], expected[:2]  # the fitted points
         for estimator in (loaded, pickle.loads(pickle.dumps(loaded))):
-            assert_allclose(estimator.transform(X), expected, atol=1e-12)
+            assert_allclose(answer(estimator, X), expected, atol=1e-12)
+        if is_regressor(loaded):
+            assert (loaded.predict(X, return_std=True)[1] > 0).all()
         if hasattr(loaded, "spectrum_"):
             error = loaded.truncation_error_
             assert loaded.estimate_error() == pytest.approx(error, rel=0.1)
