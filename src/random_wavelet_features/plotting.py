@@ -13,7 +13,7 @@ from ._estimators.features import RandomWaveletFeatures
 from ._estimators.graph_kernel import GraphKernel
 from ._filtering.functions import heights
 from ._graph.graph import Graph
-from ._readers.labels import NodeIndex, label_array, object_array
+from ._readers.labels import NodeIndex, is_numbered, label_array, object_array
 from ._support.messages import show, show_all
 from ._support.types import Array
 
@@ -390,8 +390,7 @@ def _split_labels(data: Any, graph: Graph) -> tuple[Array | None, Any]:
     if not hasattr(data, "iloc"):
         return None, data
     labels = label_array(data.index)
-    is_numbered = np.array_equal(labels, np.arange(len(labels)))
-    is_unlabelled = is_numbered and (graph._index.find(labels) < 0).any()
+    is_unlabelled = is_numbered(labels) and (graph._index.find(labels) < 0).any()
     return None if is_unlabelled else labels, data
 
 

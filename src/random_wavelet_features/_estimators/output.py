@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar
 
-import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._graph.graph import as_graph
+from .._readers.labels import is_numbered
 from .._support.types import Array
 from .ways_in.protocol import is_whole_graph
 
@@ -44,6 +44,6 @@ def index_by_label(cls: _Class) -> _Class:
 def _indexed(output: Any, get_labels: Callable[[], Array]) -> object:
     if hasattr(output, "iloc"):
         labels = get_labels()
-        if not np.array_equal(labels, np.arange(len(labels))):
+        if not is_numbered(labels):
             output.index = labels.copy()
     return output
