@@ -124,7 +124,10 @@ def test_sources_and_targets_are_never_read_as_two_edges(n_edges, convert):
         Graph.from_edges(tuple(map(convert, ends)))
 
 
-@pytest.mark.parametrize(("dtype", "noise"), [("float64", -3e-17), ("float32", -2e-7)])
+@pytest.mark.parametrize(
+    ("dtype", "noise"),
+    [("float64", -3e-17), ("float32", -2e-7), ("float64", -(2.0**-23))],
+)
 def test_a_weight_that_is_negative_by_rounding_is_zero(dtype, noise):
     matrix = PATH.astype(dtype)
     matrix[0, 2] = matrix[2, 0] = noise

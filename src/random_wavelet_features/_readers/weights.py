@@ -102,7 +102,9 @@ def _negative_noise(values: Array) -> float:
     """
     positive = values[values > 0]
     typical = float(positive.mean(dtype=FLOAT64)) if positive.size else 0.0
-    eps = float(np.finfo(values.dtype).eps)
+    negative = values[values < 0].clip(min=-1)
+    was_float32 = (negative.astype(FLOAT32) == negative).all()  # widened since, perhaps
+    eps = float(np.finfo(FLOAT32 if was_float32 else FLOAT64).eps)
     return min(eps**0.75 * max(typical, 1), eps**0.5 * typical)
 
 
