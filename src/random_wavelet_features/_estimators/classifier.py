@@ -9,13 +9,13 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
+from .._machines.probabilities import calibrate
 from .._machines.problem import Readings
-from .._machines.uncertainty import fit_sharpness
 from .._support import storage
 from .._support.memory import require_memory
 from .._support.messages import show
 from .._support.threads import serial_blas
-from .._support.types import Array
+from .._support.types import FLOAT64, Array
 from .machine import KernelMachine
 
 
@@ -72,14 +72,14 @@ class GraphKernelClassifier(ClassifierMixin, KernelMachine):
     def predict(self, X: Any) -> Array:
         """Return the class of each node in ``X``, or its row of the 0/1 table."""
         scores = self.decision_function(X)
-        if self._fitted["is_table"]:
-            return (scores > 0).astype(self._fitted["dtype"])
+        if self._fitted["table_dtype"]:
+            return (scores > 0).astype(self._fitted["table_dtype"])
         return self.classes_[1 * (scores > 0) if scores.ndim == 1 else scores.argmax(1)]
 
     def predict_proba(self, X: Any) -> Array:
         """Return the nodes' probability of each class; for a table, each on its own."""
         logits = self.decision_function(X) * self._fitted["sharpness"]
-        if self._fitted["is_table"]:
+        if self._fitted["table_dtype"]:
             return special.expit(logits)
         if logits.ndim == 1:
             return special.expit(np.column_stack([-logits, logits]))
@@ -95,23 +95,16 @@ class GraphKernelClassifier(ClassifierMixin, KernelMachine):
         is_table = y.ndim == 2 and y.shape[1] > 1
         members = self._read_table(y) if is_table else self._read_classes(y, weights)
         readings = Readings.merge(rows, 2.0 * members - 1, weights)
-        search, model = self._solve(readings, standardize=False)
-        held, scores = np.arange(1), readings.means * 0
+        is_exclusive = not is_table and members.shape[1] > 1
+        search, model = self._solve(readings, "classes" if is_exclusive else "table")
+        sharpness = np.ones(1)
         if len(readings.nodes) > 1:
             with serial_blas():
                 held, scores = search.held_out_predictions(model)
-        shares, weights = (readings.means[held] + 1) / 2, readings.weights[held]
-        if is_table or scores.shape[1] == 1:  # each column against its complement
-            sharpness = [
-                fit_sharpness(np.c_[0 * own, own], np.c_[1 - share, share], weights)
-                for own, share in zip(scores.T, shares.T, strict=True)
-            ]
-        else:
-            sharpness = [fit_sharpness(scores, shares, weights)]
-        dtype = y.dtype.name if is_table else None
-        self._fitted.update(
-            is_table=is_table, dtype=dtype, sharpness=np.array(sharpness)
-        )
+            targets, weights = readings.means[held], readings.weights[held]
+            sharpness = calibrate(scores, targets, weights, is_exclusive)[0]
+        self._fitted["sharpness"] = sharpness
+        self._fitted["table_dtype"] = y.dtype.name if is_table else None
 
     def _read_table(self, y: Array) -> Array:
         if len(others := y[(y != 0) & (y != 1)]):
@@ -134,7 +127,7 @@ class GraphKernelClassifier(ClassifierMixin, KernelMachine):
             )
         n_classes = len(self.classes_)
         require_memory(
-            32 * len(y) * n_classes,
+            4 * len(y) * n_classes * FLOAT64.itemsize,
             f"A table of {n_classes:,} classes",
             "Merge rare classes, or use GraphKernelRidge for numbers.",
         )

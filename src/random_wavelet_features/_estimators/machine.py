@@ -21,7 +21,7 @@ from .._graph.graph import as_graph
 from .._graph.laplacian import Laplacian
 from .._machines.local_kernel import LocalKernel
 from .._machines.problem import PARTS, Problem, Readings, check_memory
-from .._machines.selection import WIDTHS, Search
+from .._machines.selection import WIDTHS, Search, Task
 from .._machines.solver import Model, Solver
 from .._readers.labels import find_missing
 from .._readers.node_values import read_attributes
@@ -116,7 +116,7 @@ class KernelMachine(GraphEstimator):
         try:
             return label_rows(self, X, self._graph, reset=False)
         except ValueError as error:
-            if str(error).startswith("Unknown node label"):
+            if "Unknown node label" in str(error) or "hashable" in str(error):
                 raise ValueError(f"{error}{_NEW_NODES}") from None
             raise
 
@@ -129,7 +129,7 @@ class KernelMachine(GraphEstimator):
         targets, weights = read_targets(y, sample_weight, self._graph.nodes[rows])
         return rows, targets, weights
 
-    def _solve(self, readings: Readings, standardize: bool) -> tuple[Search, Model]:
+    def _solve(self, readings: Readings, task: Task) -> tuple[Search, Model]:
         """Choose what is "auto", and set the means and the fitted attributes."""
         graph, weights = self._graph, self._given_weights()
         seed, n_threads = (
@@ -154,17 +154,17 @@ class KernelMachine(GraphEstimator):
         problem, costs = self._problem(), Costs(LaplacianOperator(laplacian))
 
         def measured(h: SpectralFunction) -> LocalKernel:
-            return LocalKernel(h, costs, self.normalize).measure(None, seed, n_threads)
+            return LocalKernel(h, costs, self.normalize).measure(seed, n_threads)
 
         makers: list[Callable[[], LocalKernel | None]] = [lambda: None]
         if weights is None or weights["local"]:
             makers = [partial(measured, h) for h in functions]
         alpha = None if isinstance(self.alpha, str) else float(self.alpha)
-        search = Search(problem, weights, alpha, standardize)
+        search = Search(problem, weights, alpha, task)
         with serial_blas(), Progress(self.verbose, type(self).__name__) as progress:
             model = search.run(makers, progress)
             with progress.stage("solving"):
-                if model.local is not None and model.weights["local"]:
+                if model.local is not None:
                     model = replace(
                         model, local=model.local.refined(self.tol, seed, n_threads)
                     )

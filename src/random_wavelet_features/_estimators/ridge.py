@@ -9,10 +9,10 @@ from sklearn.utils import check_array
 from .._filtering.costs import Costs
 from .._filtering.operator import LaplacianOperator
 from .._graph.laplacian import Laplacian
+from .._machines.deviations import deviations
 from .._machines.local_kernel import LocalKernel
 from .._machines.problem import Readings
 from .._machines.solver import Model
-from .._machines.uncertainty import deviations
 from .._support import storage
 from .._support.threads import serial_blas
 from .._support.types import Array
@@ -112,7 +112,7 @@ class GraphKernelRidge(RegressorMixin, KernelMachine):
             table = check_array(
                 targets.reshape(len(rows), -1), dtype=float, input_name="y"
             )
-            draft._solve(Readings.merge(rows, table, weights), standardize=True)
+            draft._solve(Readings.merge(rows, table, weights), "values")
             draft._fitted.update(is_flat=targets.ndim == 1, deviations=None)
         return self
 

@@ -80,4 +80,8 @@ def smooth(
 
 
 def _column_means(values: Matrix) -> Array:
-    return np.ones(values.shape[0]) @ values / values.shape[0]
+    """Return the means, and that of a constant column with no rounding."""
+    n_rows = values.shape[0]
+    means, first = np.ones(n_rows) @ values / n_rows, np.ones(1) @ values[:1]
+    is_first = abs(means - first) <= n_rows * np.finfo(float).eps * abs(first)
+    return np.where(is_first, first, means)

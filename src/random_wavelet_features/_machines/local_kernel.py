@@ -24,14 +24,16 @@ ROUGH = 0.03
 _SMALLEST_ENTRY = 1e3 * SERIES_TOL
 # Products in a typical solve, over which a factorisation must pay for itself.
 _TYPICAL_PRODUCTS = 20
+# On up to so many nodes a tight tolerance gets an exact diagonal.
+_EXACT_NODES = 10_000
 # Random signals times nodes: what a small graph can afford for less noise.
 _SAMPLE_BUDGET = 2**22
 
 
 def sample_count(n_nodes: int) -> int:
-    """Return how many random signals to average: from 4 panels to 64."""
+    """Return how many random signals to average: from 4 panels to 32."""
     lanes = panel_width(FLOAT32)
-    return lanes * int(np.clip(_SAMPLE_BUDGET // (lanes * n_nodes), 4, 64))
+    return lanes * int(np.clip(_SAMPLE_BUDGET // (lanes * n_nodes), 4, 32))
 
 
 @dataclass(frozen=True)
@@ -86,15 +88,16 @@ class LocalKernel:
         self._top, self._bottom = values.max(), max(values.min(), 0) / values.max()
         self._is_linked = self.laplacian.degrees > 0
 
-    def measure(self, n_probes: int | None, seed: int, n_threads: int) -> Self:
+    def measure(self, seed: int, n_threads: int, share: float = 0.5) -> Self:
         """Estimate the diagonal, as the squared rows of ``sqrt(h)(L)`` times probes.
 
         Each node is in one probe, with a random sign. Nodes that are near in the
         operator's order are in different probes, so their terms do not interfere; a
-        graph or a component with no more nodes than there are probes has no noise.
+        graph or a component with no more nodes than there are probes has no noise. The
+        search for parameters needs only a ``share`` of the usual number.
         """
         position = self._costs.operator.position
-        n_probes = min(n_probes or 32, len(position))
+        n_probes = min(int(share * sample_count(len(position))), len(position))
         signs = np.random.default_rng(seed).choice([-1.0, 1.0], len(position))
         # By Jensen's inequality, no entry of a convex h is below h(L_ii).
         least = self._relative(self.laplacian.diagonal).min()
@@ -116,8 +119,8 @@ class LocalKernel:
             LocalKernel(self.h, self._costs, self._normalize),
             self.laplacian.n_nodes,
         )
-        if n_nodes > min(10_000, 5 / tol):
-            return twin.measure(sample_count(n_nodes), seed, n_threads)
+        if n_nodes > min(_EXACT_NODES, 5 / tol):
+            return twin.measure(seed, n_threads, share=1)
         blocks = KernelBlocks(self.laplacian, self._relative, n_threads)
         twin.diagonal = blocks.diagonal(np.arange(n_nodes))
         return twin

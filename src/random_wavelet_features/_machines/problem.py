@@ -127,10 +127,13 @@ def check_memory(n_nodes: int, readings: Readings, width: int, n_threads: int) -
     )
 
 
-def shrunk_inverse(gram: Array, weights: Array) -> Array:
-    """Return ``(gram + diag(1 / weights)) ** -1``, for weights that may be 0."""
-    roots = np.sqrt(weights)
-    matrix = roots[:, None] * gram * roots
+def solve_shrunk(gram: Array, weights: Array, right: Array) -> Array:
+    """Return ``(gram + diag(1 / weights)) ** -1 @ right``; weights may be 0."""
+    if not len(gram):
+        return right
+    roots = np.sqrt(weights)[:, None]
+    matrix = gram * (roots * roots.T)
     # The second term keeps it definite through rounding, however large the weights.
-    matrix += np.eye(len(gram)) * (1 + np.finfo(float).eps * np.trace(matrix))
-    return roots[:, None] * linalg.inv(matrix, check_finite=False) * roots
+    matrix.flat[:: len(gram) + 1] += 1 + 8 * np.finfo(float).eps * np.trace(matrix)
+    factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+    return roots * linalg.cho_solve(factor, roots * right, check_finite=False)

@@ -17,7 +17,7 @@ from .._support.messages import warn
 from .._support.threads import map_tasks, stop_if_cancelled
 from .._support.types import FLOAT32, Array
 from .local_kernel import LocalKernel
-from .problem import Problem, shrunk_inverse
+from .problem import Problem, solve_shrunk
 
 # Defaults take 5 to 50. This many serve a condition number of about a million.
 _MAX_ITERATIONS = 2000
@@ -25,7 +25,7 @@ _MAX_ITERATIONS = 2000
 
 @dataclass(frozen=True)
 class Model:
-    """The parameters of a solve."""
+    """The parameters of a solve. The local kernel is None if its weight is 0."""
 
     weights: dict[str, float]
     alpha: float
@@ -43,12 +43,12 @@ class Solver:
         kept: Array | slice = slice(None)
         if held_out is not None:
             kept = np.delete(np.arange(len(problem.roots)), held_out)
-        self.kept, self._nodes = kept, problem.readings.nodes[kept]
+        self._kept, self._nodes = kept, problem.readings.nodes[kept]
         self._roots, self._design = problem.roots[kept], problem.design[kept]
         self._weights = problem.column_weights(model.weights)[:, None]
         self._diagonal = np.full_like(self._roots, model.alpha)
         self._product, self.width = None, panel_width(FLOAT32)
-        if model.local is not None and model.weights["local"]:
+        if model.local is not None:
             variances = model.weights["local"] * model.local.variances[self._nodes]
             signal = self._roots**2 * variances[:, None]
             noise = model.alpha / max(signal.max(), model.alpha)
@@ -59,7 +59,7 @@ class Solver:
             gram = problem.gram / self._diagonal[0]
         else:
             gram = self._design.T @ (self._design / self._diagonal)
-        self._inverse = shrunk_inverse(gram, self._weights[:, 0])
+        self._inverse = solve_shrunk(gram, self._weights[:, 0], np.eye(len(gram)))
 
     def predict_all(
         self, targets: Array, on_done: Callable[[], object] = lambda: None
@@ -77,9 +77,9 @@ class Solver:
 
     def predict(self, targets: Array, n_threads: int = 1) -> Array:
         """Return the means at every node, for at most ``width`` columns of targets."""
-        sizes = np.abs(targets[self.kept]).max(axis=0)
+        sizes = np.abs(targets[self._kept]).max(axis=0)
         sizes[sizes == 0] = 1
-        right = self._roots * (targets[self.kept] / sizes)
+        right = self._roots * (targets[self._kept] / sizes)
         means = np.zeros((self._problem.n_nodes, right.shape[1]))
         solution = np.zeros_like(right)
         residual, direction = right.copy(), np.zeros_like(right)

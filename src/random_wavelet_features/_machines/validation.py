@@ -12,15 +12,16 @@ in its own column of a panel.
 """
 
 import numpy as np
-from scipy import linalg
 
 from .._support.threads import map_tasks
 from .._support.types import Array
-from .local_kernel import ROUGH, LocalKernel
-from .problem import Problem
+from .local_kernel import LocalKernel, sample_count
+from .problem import Problem, solve_shrunk
 
 # Memory grows with the directions. Past so many, held-out errors hardly change.
-MAX_DIRECTIONS = 40
+_MAX_DIRECTIONS = 40
+# The series' error, as a share of the least diagonal entry. The probes' is as large.
+_SERIES_TOL = 0.2
 
 
 class Validation:
@@ -34,7 +35,7 @@ class Validation:
         self, problem: Problem, outputs: Array, local: LocalKernel | None
     ) -> None:
         self._problem, self.local = problem, local
-        self._product = None if local is None else local.multiplier(ROUGH)
+        self._product = None if local is None else local.multiplier(_SERIES_TOL)
         self._folds = problem.readings.folds(problem.seed)
         self.rows = np.concatenate(self._folds)
         self._held_design = [problem.design[fold] for fold in self._folds]
@@ -43,7 +44,7 @@ class Validation:
         self._intercepts = [intercepts[outputs] for intercepts, _ in centred]
         targets = np.array([(problem.roots * y[:, outputs]).T for _, y in centred])
 
-        shape = (*targets.shape[:2], MAX_DIRECTIONS + 1)
+        shape = (*targets.shape[:2], _MAX_DIRECTIONS + 1)
         self._size = 0
         self._directions: list[Array] = []  # V
         self._responses: list[Array] = []  # R, with zeros in the held-out rows
@@ -68,7 +69,7 @@ class Validation:
         if self._product is None or not ratios["local"]:
             return 0
         count, (low_rank, local, objective) = 0, self._solve(ratios)
-        while self._size <= MAX_DIRECTIONS:
+        while self._size <= _MAX_DIRECTIONS:
             fitted = np.concatenate(low_rank)
             residual = self._responses[0].copy()
             residual -= (fitted @ self._problem.design.T).reshape(residual.shape)
@@ -77,7 +78,7 @@ class Validation:
                 residual -= local[..., i - 1, None] * own
             self._extend(residual)
             before, (low_rank, local, objective) = objective, self._solve(ratios)
-            if before - objective <= ROUGH**2 * objective:
+            if before - objective <= objective / sample_count(self._problem.n_nodes):
                 break
             count += 1
         return count
@@ -123,37 +124,24 @@ class Validation:
 
     def _solve(self, ratios: dict[str, float]) -> tuple[Array, Array, float]:
         """Return ``b``, ``c`` and the objective, by eliminating ``b`` first."""
-        size, roots = self._size, np.sqrt(self._problem.column_weights(ratios))
-        n_folds, n_outputs = self._cross.shape[:2]
-        low_rank = np.zeros((n_folds, n_outputs, len(roots)))
-        local, objective = np.zeros((n_folds, n_outputs, size - 1)), 0.0
-        for i, gram in enumerate(self._grams):
-            cross = self._cross[i, :, :size] * roots
-            solved = cross
-            if len(roots):
-                matrix = roots[:, None] * gram * roots
-                matrix.flat[:: len(roots) + 1] += 1 + 1e-15 * np.trace(matrix)
-                factor = linalg.cho_factor(
-                    matrix.T, overwrite_a=True, check_finite=False
-                )
-                flat = cross.reshape(-1, len(roots)).T
-                solved = linalg.cho_solve(factor, flat, check_finite=False).T.reshape(
-                    cross.shape
-                )
-            schur = self._squares[i, :, :size, :size] - solved @ cross.transpose(
-                0, 2, 1
-            )
-            if ratios["local"] and size > 1:
-                matrix = (
-                    schur[:, 1:, 1:]
-                    + self._energies[i, :, 1:size, 1:size] / ratios["local"]
-                )
-                # Directions can repeat or vanish, and their products are in float32.
-                diagonal = np.einsum("oii->oi", matrix)
-                diagonal += np.finfo(np.float32).eps * diagonal + (diagonal == 0)
-                local[i] = np.linalg.solve(matrix, schur[:, 1:, :1])[..., 0]
-            objective += schur[:, 0, 0].sum() - (local[i] * schur[:, 0, 1:]).sum()
-            low_rank[i] = roots * (
-                solved[:, 0] - (local[i, :, None] @ solved[:, 1:])[:, 0]
-            )
+        size, weights = self._size, self._problem.column_weights(ratios)
+        cross = self._cross[:, :, :size]
+        rows = cross.reshape(len(cross), cross.shape[1] * size, len(weights))
+        solved = np.array(
+            [
+                solve_shrunk(gram, weights, own.T).T
+                for gram, own in zip(self._grams, rows, strict=True)
+            ]
+        ).reshape(cross.shape)
+        schur = self._squares[..., :size, :size] - solved @ cross.swapaxes(2, 3)
+        local = np.zeros_like(schur[..., 0, 1:])
+        if ratios["local"] and size > 1:
+            penalty = self._energies[..., 1:size, 1:size] / ratios["local"]
+            matrix = schur[..., 1:, 1:] + penalty
+            # Directions can repeat or vanish, and their products are in float32.
+            diagonal = np.einsum("foii->foi", matrix)
+            diagonal += np.finfo(np.float32).eps * diagonal + (diagonal == 0)
+            local = np.linalg.solve(matrix, schur[..., 1:, :1])[..., 0]
+        objective = schur[..., 0, 0].sum() - (local * schur[..., 0, 1:]).sum()
+        low_rank = solved[:, :, 0] - np.einsum("fod,fodk->fok", local, solved[:, :, 1:])
         return low_rank, local, objective
