@@ -116,7 +116,7 @@ def _accurate_series(
     expand = partial(chebyshev_series, Vectorized(h), laplacian.lower, laplacian.upper)
     series = expand(degree=degree, tol=tol)
     if degree is None:
-        check_series(series, laplacian, tol)
+        check_series(series, laplacian, tol, remedy="Raise tol")
     elif series.error > max(tol, _NOTABLE_ERROR):
         advice = 'Raise the degree, or use degree="auto".'
         if expand(tol=tol).degree == MAX_DEGREE:

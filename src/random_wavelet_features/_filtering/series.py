@@ -76,12 +76,18 @@ def is_single_accurate(operator: Operator, series: ChebyshevSeries, tol: float) 
     return bool(np.finfo(FLOAT32).eps <= tol and drift <= max(tol, _HARMLESS_DRIFT))
 
 
-def check_series(series: ChebyshevSeries, laplacian: Laplacian, tol: float) -> None:
-    """Refuse a series that missed ``tol`` at the highest degree."""
+def check_series(
+    series: ChebyshevSeries,
+    laplacian: Laplacian,
+    tol: float,
+    remedy: str = "Lower sigma",
+) -> None:
+    """Refuse a series that missed ``tol``; the caller's user can take ``remedy``."""
     if series.degree == MAX_DEGREE and series.error > tol:
+        other = "" if laplacian.normalized else ", or use the normalized Laplacian"
         raise ValueError(
-            f"h needs a polynomial of degree past the limit of {MAX_DEGREE:,} to reach "
-            f"tol={tol:g} on [{laplacian.lower:g}, {laplacian.upper:g}]; at the limit "
-            f"the error is {series.error:.1e}. Lower sigma, smooth any jump or kink in "
-            "h, raise tol, or use the normalized Laplacian."
+            f"h needs a polynomial of degree past the limit of {MAX_DEGREE:,} to be "
+            f"within {tol:g} on [{laplacian.lower:g}, {laplacian.upper:g}]; at the "
+            f"limit the error is {series.error:.1e}. {remedy}, or smooth any jump or "
+            f"kink in h{other}."
         )
