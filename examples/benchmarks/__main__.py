@@ -19,7 +19,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # to import this p
 from benchmarks import graphs, harness, results
 from benchmarks.tables import Table, remark
 
-# Modules with CASES, a list of names, and measure(case), which yields rows.
+# Modules with CASES, a list of names, and measure(case), which yields rows. Cases in
+# ON_REQUEST run only when named.
 MEASURED = [
     "accuracy",
     "classification",
@@ -27,6 +28,7 @@ MEASURED = [
     "filters",
     "scaling",
     "learning",
+    "predictions",
     "refits",
     "startup",
 ]
@@ -42,7 +44,10 @@ def cases_for(part: str | None, word: str) -> list[str]:
     """Return a part's cases of this name or on this graph, or else a new case."""
     if part not in MEASURED:
         raise ValueError(f"{word!r} is not a part; choose from {', '.join(PARTS)}")
-    known = module_of(part).CASES
+    module = module_of(part)
+    known = module.CASES
+    if word not in {case.partition(":")[0] for case in known}:
+        known = [*known, *getattr(module, "ON_REQUEST", ())]
     if cases := [case for case in known if word in (case, case.partition(":")[0])]:
         return cases
     takes_any_graph = part in ("fits", "filters", "scaling", "learning")

@@ -26,7 +26,7 @@ from .._machines.solver import Model, Solver
 from .._readers.labels import find_missing
 from .._readers.node_values import read_attributes
 from .._support import parameters
-from .._support.messages import show
+from .._support.messages import show, warn
 from .._support.progress import Progress
 from .._support.threads import serial_blas, thread_count
 from .._support.types import Array, RandomState, SpectralFunction
@@ -169,9 +169,14 @@ class KernelMachine(GraphEstimator):
                         model, local=model.local.refined(self.tol, seed, n_threads)
                     )
                 intercepts, targets = problem.centred()
-                solver = Solver(problem, model, self.tol)
+                solver = Solver(problem, model, self.tol, targets.shape[1])
                 self._fitted["means"] = solver.predict_all(targets) + intercepts
         solver.warn_if_short()
+        if model.local and self.normalize == "unit" and not model.local.variances.all():
+            warn(
+                "The local kernel's diagonal is lost in rounding at some nodes, which "
+                "are left out of it. Lower sigma or the regularization."
+            )
         self.kernel_ = (
             functions[len(functions) // 3] if model.local is None else model.local.h
         )

@@ -7,9 +7,9 @@ values at the labelled nodes, it leaves an error that has the posterior's covari
 
 import numpy as np
 
-from .._filtering.panels import slices
+from .._filtering.panels import panel_width, slices
 from .._support.threads import map_tasks
-from .._support.types import Array
+from .._support.types import FLOAT32, Array
 from .local_kernel import ROUGH, sample_count
 from .problem import Problem
 from .solver import Model, Solver
@@ -23,13 +23,20 @@ def deviations(problem: Problem, model: Model) -> Array:
     # readings of one node is noise, whose variance is alpha.
     total = readings.weights[np.concatenate(folds)].sum()
     squares = readings.scatter / model.alpha * total / readings.weights.sum()
+    # The solves must leave far less than the noise, which may be far below the signal.
+    signal = model.weights["local"] * readings.weights.sum()
+    signal *= model.local.variances.mean() if model.local else 0
+    signal += problem.column_weights(model.weights) @ problem.gram.diagonal()
+    tol = ROUGH / np.sqrt(1 + signal / len(readings.nodes) / model.alpha)
+    # The scale is a mean over many nodes, and so needs fewer samples.
+    few = max(n_samples // 8, 2 * panel_width(FLOAT32))
     for fold in folds:
-        solver, nodes = Solver(problem, model, ROUGH**2, fold), readings.nodes[fold]
+        solver, nodes = Solver(problem, model, tol, few, fold), readings.nodes[fold]
         targets = problem.centred(fold)[1]
         errors = solver.predict_all(targets)[nodes] - targets[fold]
-        variances = _variances(problem, model, solver, n_samples // len(folds))[nodes]
+        variances = _variances(problem, model, solver, few)[nodes]
         squares += (readings.weights[fold] / variances) @ errors**2
-    solver = Solver(problem, model, ROUGH**2)
+    solver = Solver(problem, model, tol, n_samples)
     variances = _variances(problem, model, solver, n_samples)
     solver.warn_if_short()
     return np.sqrt(np.outer(variances, squares / total))

@@ -136,13 +136,14 @@ class LocalKernel:
             return entries / max(entries.mean(), _SMALLEST_ENTRY)
         return entries * self._top
 
-    def multiplier(self, tol: float, noise: float = 1.0) -> "Product":
-        """Return the product, with an error of ``tol`` times ``C + noise diag(C)``."""
+    def multiplier(self, tol: float, n_columns: int, noise: float = 1.0) -> "Product":
+        """Plan for so many solves, to ``tol`` times ``C + noise diag(C)``."""
         error = tol * min(self._smallest, self._bottom + noise * self._smallest)
         # Where h nears 0 its series is lifted, lest the kernel become indefinite.
         lift = max(error - self._bottom, 0)
+        n_uses = _TYPICAL_PRODUCTS * -(-n_columns // panel_width(FLOAT32))
         series = Filter.plan(
-            lambda x: self._relative(x) + lift, self._costs, error, _TYPICAL_PRODUCTS
+            lambda x: self._relative(x) + lift, self._costs, error, n_uses
         )
         return Product(series, self._scale, self.variances * ~self._is_linked)
 

@@ -73,11 +73,11 @@ class Search:
         if is_fixed or len(problem.roots) == 1:
             local = kernels[index]()
             return self._model(self._start(local), local)
+        slight = 1 / sample_count(problem.n_nodes)  # more, the larger the graph
         with progress.stage("choosing parameters", len(kernels)):
             best = first = self._tune(kernels[index](), start)
             for others in kernels[index + 1 :], kernels[:index][::-1]:
-                # A step must gain more, the larger the graph and the further it goes.
-                notable = 2 / sample_count(problem.n_nodes)
+                notable = 2 * slight  # to go on; each step costs more than the last
                 for make in others if best is first else ():
                     progress.advance()
                     trial = self._tune(make(), best.octaves)
@@ -88,7 +88,7 @@ class Search:
                     notable *= 3
             if self._weights is None and problem.factors:
                 trial = self._tune(None, start)
-                best = trial if trial.score < best.score else best
+                best = trial if trial.score < best.score + slight else best
         self._best = best
         return self._model(best.ratios, best.validation.local)
 
@@ -150,6 +150,7 @@ class Search:
             score.cache_clear()
             before, octaves = octaves, _compass_search(score, octaves, moves)
             if octaves == before or not validation.refine(ratios(octaves)):
+                validation.close()
                 return _Trial(validation, octaves, ratios(octaves), score(octaves))
 
     def _model(self, ratios: dict[str, float], local: LocalKernel | None) -> Model:

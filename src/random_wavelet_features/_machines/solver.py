@@ -33,10 +33,15 @@ class Model:
 
 
 class Solver:
-    """Solves one model on the labelled nodes that are not held out."""
+    """Solves one model for about ``n_columns`` targets, on the nodes not held out."""
 
     def __init__(
-        self, problem: Problem, model: Model, tol: float, held_out: Array | None = None
+        self,
+        problem: Problem,
+        model: Model,
+        tol: float,
+        n_columns: int,
+        held_out: Array | None = None,
     ) -> None:
         self._problem, self._model, self._tol = problem, model, tol
         self.residual = 0.0  # the worst so far
@@ -52,7 +57,7 @@ class Solver:
             variances = model.weights["local"] * model.local.variances[self._nodes]
             signal = self._roots**2 * variances[:, None]
             noise = model.alpha / max(signal.max(), model.alpha)
-            self._product = model.local.multiplier(tol, noise)
+            self._product = model.local.multiplier(tol, n_columns, noise)
             self.width = panel_width(self._product.series.dtype)
             self._diagonal += signal
         if held_out is None and not np.ptp(self._diagonal):

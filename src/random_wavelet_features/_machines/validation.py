@@ -13,6 +13,7 @@ in its own column of a panel.
 
 import numpy as np
 
+from .._support.memory import require_memory
 from .._support.threads import map_tasks
 from .._support.types import Array
 from .local_kernel import LocalKernel, sample_count
@@ -35,8 +36,9 @@ class Validation:
         self, problem: Problem, outputs: Array, local: LocalKernel | None
     ) -> None:
         self._problem, self.local = problem, local
-        self._product = None if local is None else local.multiplier(_SERIES_TOL)
         self._folds = problem.readings.folds(problem.seed)
+        n_columns = len(self._folds) * len(outputs)
+        self._product = local.multiplier(_SERIES_TOL, n_columns) if local else None
         self.rows = np.concatenate(self._folds)
         self._held_design = [problem.design[fold] for fold in self._folds]
         self._grams = [problem.gram - rows.T @ rows for rows in self._held_design]
@@ -71,6 +73,11 @@ class Validation:
         count, (low_rank, local, objective) = 0, self._solve(ratios)
         while self._size <= _MAX_DIRECTIONS:
             fitted = np.concatenate(low_rank)
+            require_memory(
+                4 * self._responses[0].nbytes,
+                f"Choosing parameters on {self._responses[0].shape[-1]:,} nodes",
+                "Give sigma, weights and alpha, as chosen on fewer labels.",
+            )
             residual = self._responses[0].copy()
             residual -= (fitted @ self._problem.design.T).reshape(residual.shape)
             for i in range(1, self._size):
@@ -83,13 +90,14 @@ class Validation:
             count += 1
         return count
 
+    def close(self) -> None:
+        """Free the directions. `predict` needs only their inner products."""
+        self._directions, self._responses = [], []
+
     def _extend(self, directions: Array) -> None:
         assert self._product is not None
-        problem, product, nodes = (
-            self._problem,
-            self._product,
-            self._problem.readings.nodes,
-        )
+        problem, product = self._problem, self._product
+        nodes = problem.readings.nodes
         for own, fold in zip(directions, self._folds, strict=True):
             own[:, fold] = 0
         norms = np.linalg.norm(directions, axis=-1, keepdims=True)
