@@ -4,6 +4,7 @@ python examples/benchmarks                          # all but report and cluster
 python examples/benchmarks filters startup          # two parts
 python examples/benchmarks fits road_ny pubmed:128  # some cases of one part
 python examples/benchmarks fits mesh_20000:32       # a graph and a rank of your own
+python examples/benchmarks scaling com_dblp --against ../release  # two checkouts
 python examples/benchmarks report pictures          # from the saved results
 """
 
@@ -48,7 +49,9 @@ def cases_for(part: str | None, word: str) -> list[str]:
     known = module.CASES
     if word not in {case.partition(":")[0] for case in known}:
         known = [*known, *getattr(module, "ON_REQUEST", ())]
-    if cases := [case for case in known if word in (case, case.partition(":")[0])]:
+    if word in known:
+        return [word]
+    if cases := [case for case in known if word == case.partition(":")[0]]:
         return cases
     takes_any_graph = part in ("fits", "filters", "scaling", "learning")
     if takes_any_graph and graphs.is_available(word.partition(":")[0]):
@@ -68,7 +71,7 @@ def choose(words: list[str]) -> dict[str, list[str]]:
     return chosen
 
 
-def measure(part: str, cases: list[str], machine: str, **options: bool) -> list[str]:
+def measure(part: str, cases: list[str], machine: str, **options) -> list[str]:
     """Print and save each case's rows, and return the cases that failed."""
     module, table, failed = module_of(part), Table(), []
     saved = results.load(part)
@@ -107,6 +110,12 @@ def main() -> None:
         action="store_true",
         help="in fits, race eigsh in every mode and thread count; it takes hours",
     )
+    parser.add_argument(
+        "--against",
+        type=Path,
+        metavar="CHECKOUT",
+        help="in scaling, also time the library of this checkout",
+    )
     arguments = parser.parse_intermixed_args()
     try:
         chosen = choose(arguments.words or DEFAULT)
@@ -118,7 +127,10 @@ def main() -> None:
         print(f"\n## {part}\n\n{module_of(part).__doc__.strip()}\n", flush=True)
         start = time.perf_counter()
         if part in MEASURED:
-            options = {"thorough": arguments.thorough} if part == "fits" else {}
+            options = {
+                "fits": {"thorough": arguments.thorough},
+                "scaling": {"against": arguments.against},
+            }.get(part, {})
             failed += measure(part, cases, machine, **options)
         else:
             module_of(part).run()

@@ -1,4 +1,4 @@
-"""Other node embeddings, each from a published package and on its defaults."""
+"""Other node embeddings: NetMF from its formula, and published packages on defaults."""
 
 import importlib.util
 import warnings
@@ -9,12 +9,16 @@ from typing import Any
 import joblib
 import numpy as np
 from scipy import sparse
+from sklearn.utils import gen_batches
+from sklearn.utils.extmath import randomized_svd
 
 from . import synthetic
 from .harness import timed, warm_time
 
 RANK = 128
-N_WALKS, WALK_LENGTH, WINDOW = 10, 40, 10
+N_WALKS, WALK_LENGTH, WINDOW = 40, 40, 10
+# NetMF factors a dense N x N matrix, of 2.5 GB at this size.
+MAX_NODES = {"NetMF": 25_000}
 
 
 def _walks(adjacency: Any, starts: np.ndarray) -> list[list[int]]:
@@ -47,6 +51,33 @@ def deepwalk_training_seconds(adjacency: Any, n_walks: int) -> float:
     return seconds * N_WALKS * n_nodes / n_walks
 
 
+def netmf_matrix(adjacency: Any) -> np.ndarray:
+    """Return ``log max(1, vol / T * sum(P^r, r = 1..T) / D)``, for a window of T."""
+    degrees = np.asarray(adjacency.sum(axis=1)).ravel()
+    inverse = 1 / np.where(degrees > 0, degrees, np.inf)
+    walk = sparse.csr_array(sparse.diags_array(inverse) @ adjacency, dtype=np.float32)
+    scaled = sparse.diags_array(
+        inverse * degrees.sum() / WINDOW, dtype=np.float32
+    ).tocsr()
+    matrix = np.empty(adjacency.shape, np.float32)
+
+    def fill(rows: slice) -> None:
+        power, total = scaled[rows].T.toarray(order="C"), 0
+        for _ in range(WINDOW):
+            power = walk @ power
+            total += power
+        matrix[rows] = np.log(np.maximum(total, 1)).T  # it is symmetric
+
+    blocks = gen_batches(len(matrix), 64)
+    joblib.Parallel(-1, prefer="threads")(map(joblib.delayed(fill), blocks))
+    return matrix
+
+
+def netmf(adjacency: Any) -> np.ndarray:
+    vectors, values, _ = randomized_svd(netmf_matrix(adjacency), RANK, random_state=0)
+    return vectors * np.sqrt(values)
+
+
 def prone(adjacency: Any) -> np.ndarray:
     from nodevectors import ProNE
 
@@ -76,6 +107,7 @@ def random_projection(adjacency: Any) -> np.ndarray:
 # Each peer's function, and the modules that it needs.
 PEERS: dict[str, tuple[Callable, list[str]]] = {
     "DeepWalk": (deepwalk, ["csrgraph", "gensim"]),
+    "NetMF": (netmf, []),
     "ProNE": (prone, ["nodevectors"]),
     "SpectralEmbedding": (spectral_embedding, []),
     "Spectral": (spectral, ["sknetwork"]),

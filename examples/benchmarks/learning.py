@@ -3,9 +3,10 @@
 The score is micro-F1 in percent, from a tenth of the labels. A peer gets the better of
 its raw and its unit rows. The last two columns give the time over that of a default
 fit, and over that of ``normalize="cosine"``. "refit" changes one setting after a first
-fit at K = 256 with ``memory=``.
+fit at K = 256 with ``memory=``, and "ours" leaves the peers out.
 """
 
+import math
 import statistics
 import tempfile
 import warnings
@@ -35,10 +36,12 @@ def measure(case: str) -> Iterator[dict]:
     name, _, setting = case.partition(":")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The kernel is too wide|The graph has")
-        yield from refits(name) if setting == "refit" else compare(name)
+        yield from (
+            refits(name) if setting == "refit" else compare(name, setting != "ours")
+        )
 
 
-def compare(name: str) -> Iterator[dict]:
+def compare(name: str, with_peers: bool) -> Iterator[dict]:
     adjacency, labels = graphs.load(name).adjacency.copy(), scores.labels_of(name)
     ours = {}
     for method, mode in OURS.items():
@@ -61,9 +64,13 @@ def compare(name: str) -> Iterator[dict]:
 
     for method, result in ours.items():
         yield row(method, *result)
+    if not with_peers:
+        return
     for peer in embedders.PEERS if labels.size else ["DeepWalk"]:
         if not embedders.is_installed(peer):
             yield row(peer, note="skipped: not installed")
+        elif adjacency.shape[0] > embedders.MAX_NODES.get(peer, math.inf):
+            yield row(peer, note="skipped: too many nodes")
         elif not labels.size:
             seconds = embedders.deepwalk_training_seconds(adjacency, SAMPLE)
             yield row(

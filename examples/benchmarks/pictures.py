@@ -5,17 +5,24 @@ from operator import itemgetter
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from . import graphs, results
 
 FOLDER = Path("docs/images")
 WIN, LOSS = "#1f6fb2", "#c8452d"
+# Each setting's colour, and the titles of its ratios to eigsh and to PRIMME.
+BARS = {
+    "Default": ("#86b8e0", "Times faster", "Than PRIMME"),
+    'normalize="cosine"': (WIN, "Cosine times faster", "Cosine than PRIMME"),
+}
 # Each method's label, marker and colour.
 STYLES = {
     "cosine": ('This library, normalize="cosine"', "*", WIN),
     "unit": ('This library, normalize="unit"', "o", "#86b8e0"),
     "DeepWalk": ("DeepWalk", "s", LOSS),
+    "NetMF": ("NetMF", "X", "#7a4b2a"),
     "ProNE": ("ProNE", "D", "#e09b1a"),
     "SpectralEmbedding": ("SpectralEmbedding (scikit-learn)", "^", "#3a9a5b"),
     "Spectral": ("Spectral (scikit-network)", "v", "#8461b5"),
@@ -32,28 +39,40 @@ def _plain_log_axis(ax, subs: tuple) -> None:
     ax.set_axisbelow(True)
 
 
+def against_strongest(cells: dict, by_eigsh: str, by_primme: str) -> tuple[float, str]:
+    """Return the lower of a setting's two ratios, and the text that goes with it."""
+    mode = cells["Best eigsh"].partition(",")[0]
+    peers = {by_eigsh: f"eigsh, {mode}", by_primme: "PRIMME"}
+    title = min(filter(cells.get, peers), key=cells.get)
+    shown = f"{cells[title]:.0f}" if cells[title] >= 10 else f"{cells[title]:.2g}"
+    is_bound = title in cells["_lower_bounds"]
+    return cells[title], f" over {shown}" if is_bound else f" {shown} ({peers[title]})"
+
+
 def speed(rows: list[dict]) -> Figure:
-    """Draw a bar for each case, from 1 to its ratio, grouped by the kind of graph."""
+    """Draw a bar for each case and setting, from 1 to its ratio, by kind of graph."""
     rows = sorted(rows, key=itemgetter("_nodes", "Graph", "K"))
     families = {
         family: members
         for family in graphs.FAMILIES
         if (members := [r for r in rows if graphs.family(r["Graph"]) == family])
     }
-    height = 0.9 + 0.25 * len(rows) + 0.35 * len(families)
+    height = 1.2 + 0.36 * len(rows) + 0.35 * len(families)
     figure = Figure((8, height), layout="constrained")
     sizes = [len(members) for members in families.values()]
     axes = figure.subplots(len(sizes), sharex=True, squeeze=False, height_ratios=sizes)
+    ratios = [1.0]
     for ax, (family, members) in zip(axes.flat, families.items(), strict=True):
         labels = []
         for y, cells in enumerate(members):
-            ratio, is_bound = cells["Times faster"], bool(cells["_lower_bounds"])
-            colour = WIN if ratio >= 1 else LOSS
-            ax.barh(y, ratio - 1, 0.7, 1, color=colour, alpha=0.5 if is_bound else 1)
-            shown = f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}"
-            mode = cells["Best eigsh"].partition(",")[0]
-            text = f" over {shown}" if is_bound else f" {shown} ({mode})"
-            ax.text(max(ratio, 1), y, text, va="center", size=9)
+            for offset, (colour, *titles) in zip(
+                (-0.21, 0.21), BARS.values(), strict=True
+            ):
+                ratio, text = against_strongest(cells, *titles)
+                ax.barh(y + offset, ratio - 1, 0.4, 1, color=colour)
+                ink = "k" if ratio >= 1 else LOSS
+                ax.text(max(ratio, 1), y + offset, text, va="center", size=8, color=ink)
+                ratios.append(ratio)
             title = graphs.title(cells["Graph"])
             labels.append(f"{title}, {cells['_nodes']:,} nodes, K = {cells['K']}")
         _plain_log_axis(ax, (1, 2, 5))
@@ -62,9 +81,10 @@ def speed(rows: list[dict]) -> Figure:
         ax.set_title(family, loc="left", size=10, weight="bold")
         ax.axvline(1, color="k", lw=1)
         ax.grid(axis="x", alpha=0.25)
-    ratios = [1, *(cells["Times faster"] for cells in rows)]
-    ax.set_xlim(min(ratios) / 1.3, max(ratios) * 4)
-    ax.set_xlabel("Times faster than eigsh in its best mode (in brackets)")
+    handles = [Patch(color=colour, label=label) for label, (colour, *_) in BARS.items()]
+    figure.legend(handles=handles, loc="outside upper right", ncols=2, frameon=False)
+    ax.set_xlim(min(ratios) / 1.3, max(ratios) * 6)
+    ax.set_xlabel("Times faster than the strongest eigensolver (in brackets)")
     return figure
 
 
@@ -99,7 +119,11 @@ def learning(rows: list[dict]) -> Figure:
 
 
 def run() -> None:
-    methods = [c for c in results.rows("learning") if c.get("Method") in STYLES]
+    # Of a method that was measured twice on a graph, the later row stands.
+    cases = sorted(results.load("learning").values(), key=itemgetter("date"))
+    latest = {(c["Graph"], c.get("Method")): c for case in cases for c in case["rows"]}
+    methods = [cells for cells in latest.values() if cells.get("Method") in STYLES]
+    methods.sort(key=itemgetter("Graph"))
     labelled = {cells["Graph"] for cells in methods if cells["Score"] is not None}
     scored = [cells for cells in methods if cells["Graph"] in labelled]
     for draw, rows, part in [

@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from benchmarks import (
     embedders,
     fits,
     graphs,
+    loose_solver,
     pictures,
     report,
     results,
+    scaling,
     scores,
 )
 from benchmarks.eigensolvers import Trial
@@ -81,6 +84,45 @@ def test_a_brief_winner_gets_the_median_of_three_runs(mesh, monkeypatch):
     assert best.seconds == 0.2
 
 
+def test_primme_finds_the_lowest_eigenvalues_or_is_stopped(mesh):
+    pytest.importorskip("primme")
+    laplacian, values = mesh
+    found = loose_solver.solve(laplacian, 12, 1e-4, (1, 1), cap=300)[1]
+    assert_allclose(np.sort(found), values[:12], rtol=0.01, atol=1e-5)
+    assert loose_solver.solve(laplacian, 12, 1e-4, (1, 1), cap=0)[1] is None
+
+
+@pytest.mark.parametrize("loosest", [1e-3, 0.2])
+def test_primme_gets_the_loosest_tolerance_that_is_accurate(monkeypatch, loosest):
+    monkeypatch.setattr(
+        loose_solver, "solve", lambda _, rank, tol, *rest: (1 / tol, tol)
+    )
+    seconds, _ = loose_solver.race(None, 8, 1, lambda tol: tol <= loosest, cap=1e9)
+    assert 1 / loosest <= seconds < loose_solver.FACTOR / loosest
+
+
+def test_primme_that_is_never_accurate_is_not_called_slow(monkeypatch):
+    monkeypatch.setattr(loose_solver, "solve", lambda *_: (1.0, 0.0))
+    assert loose_solver.race(None, 8, 1, lambda found: 0.9, cap=60)[0] == np.inf
+
+
+def test_netmf_factors_the_matrix_of_its_formula():
+    adjacency = graphs.load("mesh_200").adjacency
+    degrees = adjacency.sum(axis=1)
+    walk = adjacency.toarray() / degrees[:, None]
+    mean = np.mean([np.linalg.matrix_power(walk, r) for r in range(1, 11)], axis=0)
+    expected = np.log(np.maximum(degrees.sum() * mean / degrees, 1))
+    assert_allclose(embedders.netmf_matrix(adjacency), expected, atol=1e-5)
+
+
+def test_another_checkout_is_timed_with_its_own_library(tmp_path):
+    package = Path(scaling.random_wavelet_features.__file__).parent
+    shutil.copytree(package, tmp_path / "src" / package.name)
+    adjacency = graphs.load("mesh_200").adjacency
+    cells = scaling.fit_in(tmp_path, adjacency, {"n_components": 8})
+    assert Path(cells["_library"]).is_relative_to(tmp_path.resolve())
+
+
 def test_the_error_on_eigenvectors_is_that_of_the_dense_kernel():
     truth, h = Truth(graphs.load("mesh_200").adjacency), heat(4)
     run = eigensolvers.Run(None, 0, truth.values[:9], truth.vectors[:, :9])
@@ -131,8 +173,11 @@ def test_a_fit_is_measured_saved_and_drawn(run_python, tmp_path, monkeypatch):
     assert row["Over optimum"] == pytest.approx(1, abs=0.1)
     assert row["Trace share"] == pytest.approx(1, abs=0.01)
     assert Path("docs/images/speed.png").exists()
-    (bar,) = pictures.speed([row]).axes[0].patches
-    assert bar.get_x() + bar.get_width() == pytest.approx(row["Times faster"])
+    row |= {"Than PRIMME": 1e9, "Cosine than PRIMME": 1e-3}
+    ends = [
+        bar.get_x() + bar.get_width() for bar in pictures.speed([row]).axes[0].patches
+    ]
+    assert ends == pytest.approx([row["Times faster"], 1e-3])
 
 
 def test_learning_is_scored_and_drawn_with_its_missing_peers(tmp_path, monkeypatch):
