@@ -15,11 +15,13 @@ from .operator import LaplacianOperator
 # A product of the Laplacian with a panel, and a solve with its factor.
 _PRODUCT_ENTRY, _PRODUCT_ROW, _CALL = 1.5e-9, 6e-9, 1e-5
 _SOLVE_ENTRY, _SOLVE_ROW = 6e-9, 4e-8
-# Ordering, factoring and laying out. Below the fixed part, nothing is worth saving.
+# Ordering, factoring and laying out.
 _FACTOR = Prices(entry=3e-8, multiplication=7e-10, step=1e-8)
-_FACTOR_ROW, _FACTOR_FIXED = 8e-7, 0.05
-# A coarse start: seconds, then products' worth to coarsen and test, and for each panel.
-_COARSE_FIXED, _COARSE_SETUP, _COARSE_PRODUCTS = 0.05, 130, 35
+_FACTOR_ROW = 8e-7
+# Added to either faster route, since a smaller saving is not worth its set-up.
+_LEAST_SAVING = 0.05
+# A coarse start: products' worth to coarsen and test, and for each panel.
+_COARSE_SETUP, _COARSE_PRODUCTS = 130, 35
 # With fewer neighbours a graph is largely chains and trees, as roads are. Merging them
 # distorts the eigenvectors, and their factor is small.
 _MESH_NEIGHBORS = 3.4
@@ -85,7 +87,7 @@ class Costs:
         """Return the time of a coarse start; infinite if the graph is unsuited."""
         if not (self._is_meshed and self.is_spatial):
             return math.inf
-        fixed = _COARSE_FIXED + self.products(_COARSE_SETUP)
+        fixed = _LEAST_SAVING + self.products(_COARSE_SETUP)
         return fixed + self.products(_COARSE_PRODUCTS, n_panels)
 
     def factoring(self, n_solves: float, n_panels: int = 1) -> float:
@@ -139,7 +141,7 @@ class Costs:
         row = python * _FACTOR_ROW + solves * _SOLVE_ROW
         entry = _FACTOR.entry + solves * _SOLVE_ENTRY
         prices = _FACTOR._replace(entry=entry, step=python * _FACTOR.step)
-        return _FACTOR_FIXED + row * self.operator.n_nodes, prices
+        return _LEAST_SAVING + row * self.operator.n_nodes, prices
 
 
 def _rounds(n_panels: int) -> int:

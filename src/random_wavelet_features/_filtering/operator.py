@@ -286,7 +286,7 @@ class LaplacianOperator(Operator):
         at_once, n_chunks = self._steps_per_call(layout), len(layout.reach)
         n_parts = 1
         if self.is_compiled and at_once == 1 and not len(dots):
-            # Starting a thread takes as long as a step on what the cache holds.
+            # A step on a panel that the cache holds is too short to start threads for.
             n_parts = min(n_threads, math.ceil(current.nbytes / CACHE_BYTES))
 
         def sweep(batch: slice, chunks: slice) -> None:

@@ -16,7 +16,7 @@ CHUNK_ROWS = 256
 LOOKAHEAD = 64
 # What a step may keep in flight: a thread's share of a last-level cache.
 CACHE_BYTES = 4 * 2**20
-# Sweeps at a level, and levels. Further ones spare under 1% of the reads from memory.
+# Sweeps at a level, and levels. More spare few reads from memory, and cost as much.
 _LOUVAIN_PASSES = 3
 
 
