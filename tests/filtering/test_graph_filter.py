@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import families
 from random_wavelet_features import Graph, graph_filter
@@ -116,3 +116,28 @@ def test_a_jump_gets_advice_that_can_be_followed():
     with pytest.warns(UserWarning, match="smooth any jump") as caught:
         graph_filter(np.ones((3, 3)), lambda lam: 1.0 * (lam < 0.7), degree=20)
     assert "auto" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    "combine",
+    [
+        lambda f, wrap: 2j * f,
+        lambda f, wrap: (f * 3 - f / 2).T,
+        lambda f, wrap: -(f @ f),
+        lambda f, wrap: (f @ wrap(np.triu(np.ones((3, 3))) * 1j)).T,
+    ],
+)
+def test_a_combination_of_filters_reads_signals_as_they_do(combine):
+    smooth = graph_filter(TestSignals.graph, np.exp)
+    combined = combine(smooth, aslinearoperator)
+    expected, signal = combine(smooth @ np.eye(3), np.asarray), TestSignals.signal
+    assert_allclose(combined @ signal, expected @ signal)
+    assert_allclose(combined.rmatvec(signal), expected.conj().T @ signal)
+    assert_allclose(combined @ sparse.csr_array(np.eye(3, 1)), expected[:, :1])
+    assert_allclose(sparse.eye_array(3) @ combined, expected)
+    with pytest.warns(UserWarning, match="another order") as caught:
+        found = combined**2 @ pd.Series(signal, list("cab"))
+    assert len(caught) == 1
+    assert_allclose(found, expected @ expected @ signal)
+    with pytest.raises(ValueError, match="mask"):
+        combined @ np.ma.masked_equal(signal, 4)

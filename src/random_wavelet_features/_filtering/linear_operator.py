@@ -18,7 +18,7 @@ from .._support.messages import warn
 from .._support.threads import map_tasks, thread_count
 from .._support.types import FLOAT32, Array, DType, Matrix, SpectralFunction
 from .functions import Vectorized
-from .operator import LaplacianOperator, Operator
+from .operator import LaplacianOperator
 from .panels import CACHE_LINE, PANELS_PER_THREAD, panel_width, slices
 from .polynomials import MAX_DEGREE, ChebyshevSeries, chebyshev_series, check_degree
 from .series import check_series
@@ -130,13 +130,78 @@ def _accurate_series(
     return series
 
 
-def _series_on_points(operator: Operator, series: ChebyshevSeries) -> ChebyshevSeries:
-    """Restate a series in the eigenvalues as one in a `LaplacianOperator`'s points."""
-    lower, upper = operator.points(np.array([series.lower, series.upper]))
-    return ChebyshevSeries(series.coefficients, lower, upper, series.error)
+class _OnNodes(LinearOperator):
+    """An operator on signals, whose index and mask SciPy would drop without a word.
+
+    Its sums, products and multiples are of this class too.
+    """
+
+    def __init__(self, dtype: DType, nodes: Array) -> None:
+        super().__init__(dtype, (len(nodes), len(nodes)))
+        self._nodes = nodes
+
+    def dot(self, x: object) -> Array | LinearOperator:
+        is_factor = isinstance(x, LinearOperator) or np.isscalar(x)
+        return self._keep(super().dot(x if is_factor else self._read(x)))
+
+    def matvec(self, x: object) -> Array:
+        return super().matvec(self._read(x))
+
+    def matmat(self, X: object) -> Array:
+        return super().matmat(self._read(X))
+
+    def rmatvec(self, x: object) -> Array:
+        return self.H.matvec(x)
+
+    def rmatmat(self, X: object) -> Array:
+        return self.H.matmat(X)
+
+    def __rmul__(self, x: Any) -> Array | LinearOperator:
+        is_matrix = sparse.issparse(x) or np.ma.isMaskedArray(x)
+        return self.T.dot(x.T).T if is_matrix else self._keep(super().__rmul__(x))
+
+    def __add__(self, x: object) -> LinearOperator:
+        return self._keep(super().__add__(x))
+
+    def __pow__(self, p: object) -> LinearOperator:
+        return self._keep(super().__pow__(p))
+
+    def __truediv__(self, x: object) -> LinearOperator:
+        return self._keep(super().__truediv__(x))
+
+    def __neg__(self) -> LinearOperator:
+        return self * -1
+
+    def _keep(self, result: Any) -> Array | LinearOperator:
+        is_square = isinstance(result, LinearOperator) and result.shape == self.shape
+        return _Combined(result, self._nodes) if is_square else result
+
+    def _read(self, signals: object) -> Matrix:
+        if type(signals) in (np.ndarray, np.matrix):
+            return signals
+        values = read_signals(signals, self._nodes)
+        if not isinstance(values, np.ndarray) and values.shape[1:] in ((), (1,)):
+            return values.toarray()  # SciPy takes no sparse vector
+        return values
 
 
-class _Filter(LinearOperator):
+class _Combined(_OnNodes):
+    def __init__(self, combination: LinearOperator, nodes: Array) -> None:
+        super().__init__(combination.dtype, nodes)
+        self._combination = combination
+
+    def _matmat(self, signals: Any) -> Array:
+        dense = signals.toarray() if sparse.issparse(signals) else signals
+        return self._combination.matmat(dense)
+
+    def _adjoint(self) -> LinearOperator:
+        return _Combined(self._combination.H, self._nodes)
+
+    def _transpose(self) -> LinearOperator:
+        return _Combined(self._combination.T, self._nodes)
+
+
+class _Filter(_OnNodes):
     def __init__(
         self,
         operator: LaplacianOperator,
@@ -145,38 +210,13 @@ class _Filter(LinearOperator):
         n_jobs: int | None,
         nodes: Array,
     ) -> None:
-        super().__init__(dtype, (operator.n_nodes, operator.n_nodes))
+        super().__init__(dtype, nodes)
         self.degree, self.error = series.degree, series.error
-        self._operator, self._n_jobs, self._nodes = operator, n_jobs, nodes
-        self._polynomial = _series_on_points(operator, series).polynomial()
-
-    # SciPy's own entry points would drop an index or a mask without a word.
-    def dot(self, x: object) -> Array | LinearOperator:
-        is_factor = isinstance(x, LinearOperator) or np.isscalar(x)
-        return super().dot(x if is_factor else self._read(x))
-
-    def matvec(self, x: object) -> Array:
-        return super().matvec(self._read(x))
-
-    def matmat(self, X: object) -> Array:
-        return super().matmat(self._read(X))
-
-    rmatvec, rmatmat = matvec, matmat
-
-    def __rmul__(self, x: Any) -> Array | LinearOperator:
-        is_matrix = sparse.issparse(x) or np.ma.isMaskedArray(x)
-        return self.dot(x.T).T if is_matrix else super().__rmul__(x)
-
-    def _read(self, signals: object) -> Matrix:
-        if type(signals) in (np.ndarray, np.matrix):
-            return signals
-        values = read_signals(signals, self._nodes)
-        is_one = values.shape[1:] in ((), (1,))  # SciPy takes no sparse vector
-        return (
-            values.toarray()
-            if is_one and not isinstance(values, np.ndarray)
-            else values
-        )
+        self._operator, self._n_jobs = operator, n_jobs
+        # The operator's variable is the eigenvalue in another unit.
+        lower, upper = operator.points(np.array([series.lower, series.upper]))
+        restated = ChebyshevSeries(series.coefficients, lower, upper, series.error)
+        self._polynomial = restated.polynomial()
 
     def _adjoint(self) -> LinearOperator:
         return self
