@@ -143,3 +143,31 @@ def test_a_weight_that_is_negative_by_rounding_is_zero(dtype, noise):
     for scale in (1, 1e-20):
         with pytest.raises(ValueError, match=r"Negative.*entry \(0, 2\)"):
             Graph(matrix * scale)
+
+
+def test_names_of_endpoints_that_have_other_edges_are_nodes():
+    flow = [("source", "target"), ("source", "1"), ("1", "2")]
+    assert Graph.from_edges(flow).nodes.tolist() == ["1", "2", "source", "target"]
+    two_files = [("source", "target"), ("a", "b"), ("source", "target"), ("b", "c")]
+    with pytest.warns(UserWarning, match="Row 0 .*header"):
+        Graph.from_edges(two_files)
+
+
+def test_the_arrays_of_a_matrix_with_few_entries_are_questioned():
+    with pytest.raises(ValueError, match="transpose"):
+        Graph.from_edges(np.nonzero(np.eye(4, k=3)))
+    for n_edges in (2, 3):
+        with pytest.warns(UserWarning, match="transpose"):
+            Graph.from_edges(sparse.find(np.eye(2 * n_edges, k=n_edges) * 9))
+
+
+@pytest.mark.parametrize("part", ["target", "weight"])
+def test_a_masked_part_of_an_edge_is_missing(part):
+    rows = np.ma.array(
+        [(0, 1, 2), (1, 2, 3)], [("source", int), ("target", int), ("weight", float)]
+    )
+    assert_array_equal(Graph.from_edges(rows).adjacency.toarray(), PATH)
+    rows[part][1] = np.ma.masked
+    for edges in (rows, {name: rows[name] for name in rows.dtype.names}):
+        with pytest.raises(ValueError, match=f"row 1 .*missing {part}"):
+            Graph.from_edges(edges)

@@ -91,12 +91,10 @@ def read_table(edges: Any, source: Hashable, target: Hashable, weight: object) -
     if is_tensor(edges) or hasattr(edges, "__array__"):
         array: Any = column_values(edges) if is_tensor(edges) else np.asanyarray(edges)
         if (fields := array.dtype.names) and array.ndim == 1:
-            columns = [np.asarray(array[field]) for field in fields]
+            columns = [as_column(array[field]) for field in fields]
             return _unnamed(columns) if by_position else _fields(fields, columns)
         if array.ndim == 2:
-            if np.ma.is_masked(array):
-                array = np.where(array.mask, np.array(None), array.data)
-            return _unnamed(list(np.asarray(array).T))
+            return _unnamed(list(column_values(array).T))
     rows = list(edges)
     if by_position:
         return _unnamed(_transpose(rows))
@@ -143,22 +141,26 @@ def _split(name: Hashable, level: Column) -> _Named:
 
 
 def _check_orientation(edges: Any) -> None:
-    """Object to two short rows that could as well be the sources and the targets.
+    """Question short rows that could as well be the sources and the targets.
 
-    That is what a tensor holds, or a tuple of arrays as `numpy.nonzero` gives it.
+    That is what a tensor holds, or a tuple of arrays as `numpy.nonzero` gives it;
+    `scipy.sparse.find` adds the weights.
     """
-    is_pair = isinstance(edges, tuple | list) and len(edges) == 2
-    shapes = {getattr(part, "shape", None) for part in (edges if is_pair else [edges])}
-    if shapes not in ([{(2,)}, {(3,)}] if is_pair else [{(2, 2)}, {(2, 3)}]):
+    is_tuple = isinstance(edges, tuple)
+    is_split = isinstance(edges, tuple | list) and len(edges) in (2, 2 + is_tuple)
+    shapes = {getattr(part, "shape", None) for part in (edges if is_split else [edges])}
+    if shapes not in ([{(1,)}, {(2,)}, {(3,)}] if is_split else [{(2, 2)}, {(2, 3)}]):
         return
-    cells = np.array([column_values(row) for row in edges]).reshape(2, -1)
-    is_columns = is_tensor(edges) or isinstance(edges, tuple)
-    could_be_ids = cells.dtype.kind in ("iuOU" if isinstance(edges, tuple) else "iu")
-    is_plain = cells.shape == (2, 2) and not (is_columns or is_pair)
-    if is_plain or not could_be_ids or np.array_equal(cells, cells.T):
+    cells = np.array([column_values(row) for row in edges[:2]]).reshape(2, -1)
+    shape = (len(edges), cells.shape[1])
+    is_columns = is_tensor(edges) or (is_tuple and len(edges) == 2)
+    could_be_ids = cells.dtype.kind in ("iuOU" if is_tuple else "iu")
+    is_plain = shape == (2, 2) and not (is_columns or is_split)
+    is_the_same_either_way = shape == (2, 2) and np.array_equal(cells, cells.T)
+    if is_plain or not could_be_ids or is_the_same_either_way:
         return
     message = (
-        f"The shape {cells.shape} is ambiguous: the edges may be its rows, or its "
+        f"The shape {shape} is ambiguous: the edges may be its rows, or its "
         "columns as in an edge_index. If they are the columns, transpose it; if each "
         "row is an edge, pass source=0, target=1."
     )

@@ -45,15 +45,16 @@ def read_edges(
     if is_attribute and any(isinstance(cell, Mapping) for cell in table.columns[2]):
         table = replace(table, values=table.columns[2])
     choice = choose_columns(table, source, target, weight, bipartite)
-    if not n_given:
-        refuse_misplaced_header(table, choice.ends)
     if choice.weight is not None:
         raw = weights_in(table.columns[choice.weight], None)
     elif table.values is not None and weight is not False:
         raw = weights_in(table.values, weight)
     labels, ends = factorize_ends(*table.select(choice.ends))
 
-    doubts = [] if n_given else [*guesses.doubt_header(table, choice, labels, ends)]
+    doubts: list[str] = []
+    if not n_given:
+        refuse_misplaced_header(table, choice.ends, ends)
+        doubts += guesses.doubt_header(table, choice, labels, ends)
     labels, ends, weights = _complete_edges(labels, ends, raw, is_apart)
     doubts += guesses.doubt_endpoints(table, choice, n_given)
     if weight is None and table.values is None:
@@ -97,8 +98,6 @@ def _weight_array(weight: Any, edges: object) -> Array | None:
             "weight.loc[edges.index] to match them by label, or weight.to_numpy() to "
             "match them by position."
         )
-    if np.ma.isMaskedArray(weight):
-        weight = np.ma.filled(weight * 1.0, np.nan)
     values = column_values(weight)
     return values[:, 0] if values.shape[1:] == (1,) else values
 

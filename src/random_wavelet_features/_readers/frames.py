@@ -98,7 +98,10 @@ def frame_columns(frame: Any) -> list[Column]:
 def as_column(data: Any) -> Column:
     """Return a series, index, one-column frame, array or iterable as a column."""
     if isinstance(data, np.ndarray):
-        return np.asarray(data)
+        cells = np.asarray(data)
+        if np.ma.is_masked(data):  # what the mask hides is missing
+            cells = np.where(np.ma.getmask(data), np.array(None), cells)
+        return cells
     if isinstance(data, nw.Series):
         return data
     if is_tensor(data):

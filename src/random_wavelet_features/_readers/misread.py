@@ -4,7 +4,10 @@ import re
 from collections.abc import Hashable
 from typing import NoReturn
 
+import numpy as np
+
 from .._support.messages import show_all
+from .._support.types import Array
 from . import names
 from .containers import Table
 from .contents import sample
@@ -44,9 +47,9 @@ def refuse_few_columns(table: Table) -> NoReturn:
     )
 
 
-def refuse_misplaced_header(table: Table, ends: names.Pair) -> None:
+def refuse_misplaced_header(table: Table, columns: names.Pair, ends: Array) -> None:
     """Refuse a title or numbers as the endpoints' names, and names above numbers."""
-    header = [table.names[end] for end in ends]
+    header = [table.names[position] for position in columns]
     if isinstance(header[0], str) and names.is_unnamed(header[1]):
         raise ValueError(
             f"The columns are named {show_all(header)}, which looks like a title row "
@@ -55,11 +58,16 @@ def refuse_misplaced_header(table: Table, ends: names.Pair) -> None:
         )
     if all(map(is_numeral, header)) and header != ["0", "1"] and not table.of_tuples:
         raise ValueError(EDGE_AS_HEADER.format(show_all(header)))
-    for row, pair in enumerate(top_rows(table, ends)):
-        if names.find_pairs(pair) and any(
-            is_above_numerals(column[row:]) for column in table.columns
-        ):
+    for row, pair in enumerate(top_rows(table, columns)):
+        is_header = names.find_pairs(pair) and stands_apart(ends, row)
+        if is_header and any(is_above_numerals(c[row:]) for c in table.columns):
             raise ValueError(HEADER_AS_EDGE.format(row, show_all(pair)))
+
+
+def stands_apart(ends: Array, row: int) -> bool:
+    """Tell whether the labels of a row occur only in it, and in its repeats."""
+    touching = np.isin(ends, ends[row]).any(axis=1)
+    return bool((ends[touching] == ends[row]).all())
 
 
 def top_rows(table: Table, ends: names.Pair) -> list[tuple[Hashable, Hashable]]:

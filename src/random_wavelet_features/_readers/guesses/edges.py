@@ -86,7 +86,7 @@ def doubt_header(
             and len(ends) > 2
             and all(map(misread.is_above_numerals, table.select(choice.ends)))
         )
-        if is_header and np.isin(ends, ends[row]).sum() == 2:  # and nowhere else
+        if is_header and misread.stands_apart(ends, row):
             yield misread.HEADER_AS_EDGE.format(row, show_all(pair))
     header = [table.names[end] for end in choice.ends]
     if (
