@@ -105,11 +105,21 @@ def test_a_distance_that_is_negative_by_rounding_is_zero():
         features(DISTANCES).fit(noisy)
 
 
+@pytest.mark.parametrize("labels", [[10, 20, 10], list("aba")])
 @pytest.mark.parametrize("axis", ["index", "columns"])
-def test_a_repeated_id_of_a_two_sided_table_is_named(axis):
-    table = pd.DataFrame(POINTS[:3]).set_axis([10, 20, 10], axis=axis)
-    with pytest.warns(UserWarning, match=f"10 is repeated in the {axis}"):
-        features("bipartite").fit(table)
+def test_a_repeated_id_of_a_two_sided_table_is_named(axis, labels):
+    table = pd.DataFrame(POINTS[:3]).set_axis(labels, axis=axis)
+    with pytest.warns(UserWarning, match=f"{labels[0]!r} is repeated in the {axis}"):
+        fitted = features("bipartite").fit(table)
+    assert_array_equal(fitted.transform(table), fitted.embedding_[:3])
+
+
+@pytest.mark.parametrize("dtype", ["category", object, float])
+def test_integer_ids_of_any_dtype_are_told_from_positions(dtype):
+    ids = pd.Index(np.arange(30)[::-1], dtype=dtype)
+    fitted = features("nearest_neighbors").fit(pd.DataFrame(POINTS, ids))
+    with pytest.warns(UserWarning, match="index of the fitted frame .29, 28"):
+        fitted.most_similar(3)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from ..._readers.frames import pandas_index
 from ..._readers.labels import is_numbered, label_array
 from ..._readers.matrices import read_matrix
 from ..._readers.weights import from_pairs
-from ..._support.messages import show_all, warn
+from ..._support.messages import plain, show_all, warn
 from ..._support.types import Array, Features, Matrix
 from .protocol import Located, WayIn, refuse_graph
 
@@ -102,6 +102,12 @@ def read_samples(
 def integer_index(X: object) -> Array | None:
     """Return a frame's index if its labels could be mistaken for positions."""
     index = pandas_index(X)
-    if index is None or index.dtype.kind not in "iu":
+    if index is None:
         return None
+    if index.dtype.kind not in "iu":  # floats, objects and categories hold them too
+        if not all(
+            isinstance(x, int | float) and x % 1 == 0 for x in map(plain, index)
+        ):
+            return None
+        index = list(map(int, index))
     return None if is_numbered(labels := label_array(index)) else labels
