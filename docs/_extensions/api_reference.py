@@ -17,8 +17,8 @@ SECTIONS = {
 }
 MARKER = "<!-- The site lists every public name here. -->"
 FOLDER = "reference"
-# scikit-learn gives this to every estimator; none of ours takes metadata.
-HIDDEN = "get_metadata_routing"
+# scikit-learn writes these, and documents them under metadata routing.
+HIDDEN = "get_metadata_routing, set_fit_request, set_predict_request, set_score_request"
 
 
 def _public(module):
