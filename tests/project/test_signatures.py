@@ -1,7 +1,10 @@
 import json
+import re
+from pathlib import Path
 
 import pytest
 
+from random_wavelet_features import __version__
 from stored_signatures import FOLDER, describe, find
 
 RELEASES = sorted(FOLDER.glob("signatures_*.json"))
@@ -30,7 +33,10 @@ def still_holds(released, current):
 
 
 def test_no_release_is_missing():
-    assert {"signatures_0.1.0", "signatures_0.2.0"} <= {path.stem for path in RELEASES}
+    changelog = (Path(__file__).parents[2] / "docs/changelog.md").read_text("utf-8")
+    described = re.findall(r"^## (\d[\d.]*)$", changelog, re.M)
+    assert described[0] == __version__
+    assert {f"signatures_{each}" for each in described} == {p.stem for p in RELEASES}
 
 
 @pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
