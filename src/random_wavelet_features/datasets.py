@@ -55,9 +55,7 @@ def make_swiss_roll_graph(n_nodes: int, *, random_state: RandomState = None) -> 
     >>> roll.graph.n_nodes, roll.coords.shape, roll.target.shape
     (500, (500, 3), (500,))
     """
-    parameters.check_all(
-        "make_swiss_roll_graph", _RULES, n_nodes=n_nodes, random_state=random_state
-    )
+    parameters.check_all("make_swiss_roll_graph", _RULES, **locals())
     _require_memory(n_nodes, 8 * n_nodes)
     rng = np.random.default_rng(parameters.draw_seed(random_state))
     along, across = rng.random((2, n_nodes))
@@ -106,13 +104,7 @@ def make_community_graph(
     >>> data.graph.n_nodes, sorted(set(data.target.tolist()))
     (300, [0, 1, 2])
     """
-    parameters.check_all(
-        "make_community_graph",
-        _RULES,
-        n_nodes=n_nodes,
-        n_communities=n_communities,
-        random_state=random_state,
-    )
+    parameters.check_all("make_community_graph", _RULES, **locals())
     if n_communities > n_nodes:
         raise ValueError(
             f"n_communities={n_communities} is more than n_nodes={n_nodes}; lower it."

@@ -8,8 +8,8 @@ are accurate enough for its own, and otherwise finds and keeps its own.
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import joblib
 import numpy as np
@@ -29,23 +29,17 @@ from .._support.progress import Progress
 from .._support.version import __version__
 
 _Result = TypeVar("_Result")
-Method = Callable[[LaplacianOperator, Request, Backend, Progress], Embedding]
 
 
-@dataclass(frozen=True)
 class Cache:
-    """The results for one graph. Fits without a seed share the first one's draw."""
+    """The results for one Laplacian. Fits without a seed share the first one's draw."""
 
-    memory: joblib.Memory
-    graph: Graph
-    is_seeded: bool
-
-    @classmethod
-    def at(cls, location: object, graph: Graph, is_seeded: bool) -> Self:
-        """Open the cache that a ``memory`` parameter names."""
-        if isinstance(location, os.PathLike):
-            location = os.fsdecode(location)
-        return cls(check_memory(location), graph, is_seeded)
+    def __init__(
+        self, memory: object, graph: Graph, laplacian: Laplacian, is_seeded: bool
+    ) -> None:
+        memory = os.fsdecode(memory) if isinstance(memory, os.PathLike) else memory
+        self._memory = check_memory(memory)
+        self._graph, self._laplacian, self._is_seeded = graph, laplacian, is_seeded
 
     def eigenpairs(
         self,
@@ -55,7 +49,6 @@ class Cache:
         progress: Progress,
     ) -> Eigenpairs:
         """Do as `solver.eigenpairs`."""
-        laplacian = operator.laplacian
 
         def kept_for(wanted: Request) -> Eigenpairs:
             def solve() -> Eigenpairs:
@@ -64,49 +57,41 @@ class Cache:
                 vectors = pairs.vectors.export(rank, min(pairs.precision, wanted.dtype))
                 return replace(pairs, vectors=Vectors(vectors))
 
-            return self._keep("eigenpairs", laplacian, wanted, solve)
+            return self._keep("eigenpairs", wanted, solve)
 
         if request.rank is not None:
             default = request.with_default_kernel()
             pairs = kept_for(default)
-            if request == default or is_accurate_for(pairs, request, laplacian):
+            if request == default or is_accurate_for(pairs, request, self._laplacian):
                 return pairs
         return kept_for(request)
 
     def embedding(
-        self,
-        method: Method,
-        operator: LaplacianOperator,
-        request: Request,
-        backend: Backend,
-        progress: Progress,
+        self, name: str, request: Request, run: Callable[[], Embedding]
     ) -> Embedding:
-        """Do as ``method``."""
+        """Do as ``run``, which applies the method of this name to ``request``."""
         given: dict[str, Any] = {}
         if request.kernel is not None:  # it need not pickle
             given["kernel"] = request.kernel
 
         def embed() -> dict[str, Any]:
-            fields = vars(method(operator, request, backend, progress))
-            return {name: fields[name] for name in fields.keys() - given.keys()}
+            fields = vars(run())
+            return {key: fields[key] for key in fields.keys() - given.keys()}
 
-        fields = self._keep(method.__name__, operator.laplacian, request, embed)
+        fields = self._keep(name, request, embed)
         # A memory-mapped file must not see what the user does to the result.
-        return Embedding(**{name: _in_memory(fields[name]) for name in fields}, **given)
+        return Embedding(**{key: _in_memory(fields[key]) for key in fields}, **given)
 
     def _keep(
-        self,
-        name: str,
-        laplacian: Laplacian,
-        request: Request,
-        compute: Callable[[], _Result],
+        self, name: str, request: Request, compute: Callable[[], _Result]
     ) -> _Result:
-        key: list[object] = [name, __version__, self.graph._digest]
-        key += [laplacian.normalized, laplacian.regularization, self.is_seeded]
-        key += [replace(request, kernel=None, seed=request.seed * self.is_seeded)]
+        laplacian = self._laplacian
+        key: list[object] = [name, __version__, self._graph._digest]
+        key += [laplacian.normalized, laplacian.regularization, self._is_seeded]
+        key += [replace(request, kernel=None, seed=request.seed * self._is_seeded)]
         if request.kernel is not None:  # by value: its name or pickle may hide a change
             key += [sample(request.kernel, laplacian.lower, laplacian.upper)[1]]
-        return self.memory.cache(_kept, ignore=["compute"])(joblib.hash(key), compute)
+        return self._memory.cache(_kept, ignore=["compute"])(joblib.hash(key), compute)
 
 
 def _kept(key: str, compute: Callable[[], _Result]) -> _Result:

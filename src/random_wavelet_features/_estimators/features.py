@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .. import kernels
 from .._blocks.local import LocalBackend
@@ -29,7 +28,7 @@ from .._support.threads import serial_blas, thread_count
 from .._support.types import Array, Features, RandomState, SpectralFunction
 from . import stored
 from .base import GraphTransformer
-from .fitting import check_size, embed_graph, read_settings
+from .fitting import check_size, check_together, embed_graph
 from .output import index_by_label
 from .similarity import DotProducts
 from .ways_in import AFFINITIES, locate, way_in_for
@@ -441,10 +440,6 @@ class RandomWaveletFeatures(
     def _backend(self) -> Backend:
         return LocalBackend(thread_count(self.n_jobs))
 
-    def _check_fitted(self) -> None:
-        """Raise unless there are features to read."""
-        check_is_fitted(self)
-
     def _for_output(self, features: Features) -> Features:
         """Return features in a form that ``set_output`` can wrap."""
         return features
@@ -491,11 +486,12 @@ class RandomWaveletFeatures(
 
     def _fit_in_place(self, X: object) -> Array | None:
         """Fit, and return the rows that ``X`` names; None stands for all."""
-        settings, backend = read_settings(self), self._backend()
-        check = partial(check_size, self, settings, backend)
+        check_together(self)
+        backend = self._backend()
+        check = partial(check_size, self, backend)
         self._way_in, rows = way_in_for(self).read(self, X, check)
         graph = self._graph
-        result = embed_graph(self, graph, settings, backend, self._cache())
+        result = embed_graph(self, graph, backend, self._cache())
 
         self._result = replace(result, features=None)
         self._extension = Extension(graph.adjacency)

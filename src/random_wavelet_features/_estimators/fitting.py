@@ -1,7 +1,9 @@
 """From the parameters of `RandomWaveletFeatures` and a graph to an embedding."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -24,22 +26,14 @@ from .._support.messages import warn
 from .._support.progress import Progress
 from .._support.threads import serial_blas
 from .._support.types import FLOAT32
-from .cache import Cache, Method
+from .cache import Cache
 
 if TYPE_CHECKING:
     from .features import RandomWaveletFeatures
 
 
-class Settings(NamedTuple):
-    """The parameters that steer a fit but do not define its kernel."""
-
-    n_oversamples: int | None
-    degree: tuple[int, int] | None
-    seed: int
-
-
-def read_settings(estimator: "RandomWaveletFeatures") -> Settings:
-    """Check what no single parameter's rule can, and gather the settings."""
+def check_together(estimator: "RandomWaveletFeatures") -> None:
+    """Check what no single parameter's rule can."""
     name = type(estimator).__name__
     if all(
         isinstance(p, str)
@@ -60,7 +54,6 @@ def read_settings(estimator: "RandomWaveletFeatures") -> Settings:
             "method='paper', which approximates h(L) itself. Use the default "
             "method, or normalize='unit' to scale the paper's rows afterwards."
         )
-    degree = None
     if not isinstance(estimator.degree, str):
         if estimator.normalize == "cosine":
             raise parameters.InvalidParameterError(
@@ -68,48 +61,31 @@ def read_settings(estimator: "RandomWaveletFeatures") -> Settings:
                 "normalize='cosine', which has no range filter, and follows h as "
                 "closely as its diagonal demands."
             )
-        degree = int(estimator.degree[0]), int(estimator.degree[1])
-        check_degree(max(degree))
-    extra = (
-        None
-        if isinstance(estimator.n_oversamples, str)
-        else int(estimator.n_oversamples)
-    )
-    seed = parameters.draw_seed(estimator.random_state)
-    return Settings(extra, degree, seed)
+        check_degree(int(max(estimator.degree)))
 
 
 def check_size(
-    estimator: "RandomWaveletFeatures",
-    settings: Settings,
-    backend: Backend,
-    n_nodes: int,
-    dtype: DTypeLike,
+    estimator: "RandomWaveletFeatures", backend: Backend, n_nodes: int, dtype: DTypeLike
 ) -> None:
     """Refuse a graph of this size and dtype if its features cannot fit in memory."""
-    asked = estimator.n_components
-    rank = 1 if isinstance(asked, str) else int(asked)
+    rank, extra = _given(estimator.n_components) or 1, _given(estimator.n_oversamples)
     dtype = np.dtype(dtype if estimator.dtype is None else estimator.dtype)
     if estimator.method == "paper":  # it keeps every column
-        width = rank = paper_width(rank, settings.n_oversamples)
+        width = rank = paper_width(rank, extra)
         work = dtype
     else:  # in the least precision that may prove enough
-        width, work = block_width(rank, settings.n_oversamples), FLOAT32
+        width, work = block_width(rank, extra), FLOAT32
     backend.require_memory(
         n_nodes, min(width, n_nodes), work, min(rank, n_nodes), dtype
     )
 
 
 def embed_graph(
-    estimator: "RandomWaveletFeatures",
-    graph: Graph,
-    settings: Settings,
-    backend: Backend,
-    memory: object,
+    estimator: "RandomWaveletFeatures", graph: Graph, backend: Backend, memory: object
 ) -> Embedding:
     """Embed the graph, and warn of whatever fell short."""
     adjacency = graph.adjacency
-    check_size(estimator, settings, backend, graph.n_nodes, adjacency.dtype)
+    check_size(estimator, backend, graph.n_nodes, adjacency.dtype)
     laplacian = Laplacian(adjacency, estimator.laplacian, estimator.regularization)
     request = Request.from_parameters(
         laplacian,
@@ -120,14 +96,26 @@ def embed_graph(
         tol=estimator.tol,
         dtype=np.dtype(adjacency.dtype if estimator.dtype is None else estimator.dtype),
     )
-    request = replace(request, **settings._asdict())
+    degree = estimator.degree
+    request = replace(
+        request,
+        n_oversamples=_given(estimator.n_oversamples),
+        degree=None if isinstance(degree, str) else (int(degree[0]), int(degree[1])),
+        seed=parameters.draw_seed(estimator.random_state),
+    )
     is_seeded = estimator.random_state is not None
-    cache = None if memory is None else Cache.at(memory, graph, is_seeded)
+    cache = None if memory is None else Cache(memory, graph, laplacian, is_seeded)
     if negligible := negligible_weights(graph, request.rank):
         warn(negligible)
     with serial_blas(), Progress(estimator.verbose) as progress:
-        operator = LaplacianOperator(laplacian)
-        result = _run_method(estimator, cache, operator, request, backend, progress)
+        method = _choose_method(estimator)
+        run = partial(method, LaplacianOperator(laplacian), request, backend, progress)
+        if cache is None:
+            result = run()
+        elif method is spectral and not request.degree:
+            result = run(cache.eigenpairs)
+        else:
+            result = cache.embedding(method.__name__, request, run)
         if estimator.normalize in ("mean", "unit"):
             result = _scale_rows(result, estimator.normalize, laplacian, backend)
             result = place_faint_nodes(result, laplacian, backend)
@@ -137,25 +125,15 @@ def embed_graph(
     return result
 
 
-def _run_method(
-    estimator: "RandomWaveletFeatures",
-    cache: Cache | None,
-    operator: LaplacianOperator,
-    request: Request,
-    backend: Backend,
-    progress: Progress,
-) -> Embedding:
+def _given(value: int | str) -> int | None:
+    return None if isinstance(value, str) else int(value)
+
+
+def _choose_method(estimator: "RandomWaveletFeatures") -> Callable[..., Embedding]:
     """Choose among the three methods. Nothing below asks again which it was."""
-    method: Method = spectral
     if estimator.method == "paper":
-        method = paper
-    elif estimator.normalize == "cosine":
-        method = cosine
-    if cache is None:
-        return method(operator, request, backend, progress)
-    if method is spectral and not request.degree:
-        return spectral(operator, request, backend, progress, cache.eigenpairs)
-    return cache.embedding(method, operator, request, backend, progress)
+        return paper
+    return cosine if estimator.normalize == "cosine" else spectral
 
 
 def _scale_rows(

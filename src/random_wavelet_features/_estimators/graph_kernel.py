@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .. import kernels
 from .._eigen.request import make_kernel
@@ -171,9 +170,6 @@ class GraphKernel(SimilarityMixin, ClassNamePrefixFeaturesOutMixin, GraphTransfo
     @property
     def _dtype(self) -> DType:
         return np.dtype(self._fitted["dtype"])
-
-    def _check_fitted(self) -> None:
-        check_is_fitted(self)
 
     def _fit_in_place(self, X: object) -> None:
         self._graph = graph = as_graph(self.graph)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
 
 from .._blocks.protocol import Backend
 from .._embedding import search
@@ -31,7 +32,6 @@ class SimilarityMixin(ABC):
     """Reads the labels of a question, and labels the answer that a subclass finds."""
 
     _way_in: WayIn
-    _check_fitted: Callable[..., None]
 
     def similarity(self, u: object, v: object) -> Array:
         """Return the kernel between nodes, pair by pair.
@@ -132,6 +132,10 @@ class SimilarityMixin(ABC):
             found = found.astype(object)
             found[is_gap], scores[is_gap] = None, np.nan
         return found, scores
+
+    def _check_fitted(self) -> None:
+        """Raise unless there is a fit to read."""
+        check_is_fitted(self)
 
     @property
     @abstractmethod

@@ -86,17 +86,7 @@ def graph_filter(
     >>> (heat @ np.array([1.0, 0.0, 0.0])).round(3).tolist()
     [0.526, 0.317, 0.158]
     """
-    parameters.check_all(
-        "graph_filter",
-        _RULES,
-        h=h,
-        laplacian=laplacian,
-        regularization=regularization,
-        degree=degree,
-        tol=tol,
-        dtype=dtype,
-        n_jobs=n_jobs,
-    )
+    parameters.check_all("graph_filter", _RULES, **locals())
     fixed = None if isinstance(degree, str) else int(degree)
     check_degree(fixed or 0)
     graph = as_graph(graph)
