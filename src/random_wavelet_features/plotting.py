@@ -13,7 +13,8 @@ from ._estimators.features import RandomWaveletFeatures
 from ._estimators.graph_kernel import GraphKernel
 from ._filtering.functions import heights
 from ._graph.graph import Graph
-from ._readers.labels import NodeIndex, is_numbered, label_array, object_array
+from ._readers.frames import object_array
+from ._readers.labels import NodeIndex, is_missing, is_numbered, label_array
 from ._support.messages import show, show_all
 from ._support.types import Array
 
@@ -319,7 +320,7 @@ def _node_values(color: object, estimator: RandomWaveletFeatures) -> list[Hashab
             "color must be one value for each node, such as its class; got "
             f"{show(color)}."
         )
-    values = [None if _is_missing(value) else value for value in given]
+    values = [v if isinstance(v, str) or not is_missing(v) else None for v in given]
     n_samples = getattr(estimator._way_in, "n_samples", None)
     if labels is not None:
         places = NodeIndex(labels).find(graph.nodes)
@@ -338,12 +339,6 @@ def _node_values(color: object, estimator: RandomWaveletFeatures) -> list[Hashab
             "for each of nodes_, or a dictionary by label."
         )
     return values + [None] * (graph.n_nodes - len(values))
-
-
-def _is_missing(value: object) -> bool:
-    # The missing values of NumPy and pandas are not equal to themselves.
-    is_itself = value == value
-    return value is None or not (is_itself is True or is_itself is np.True_)
 
 
 def _is_quantity(values: list[Hashable], color: object) -> bool:

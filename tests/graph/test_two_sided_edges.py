@@ -4,8 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from random_wavelet_features import Graph
-from random_wavelet_features._graph.bipartite import bipartite_graph
+from random_wavelet_features import Graph, RandomWaveletFeatures
 
 RATINGS = [(2, 1, 5.0), (1, 1, 3.0), (1, 2, 4.0), (1, 3, 1.0)]
 MATRIX = np.array([[3.0, 4, 1], [5, 0, 0]])
@@ -26,11 +25,12 @@ def test_equal_ids_on_the_two_sides_are_two_nodes(container):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_matrix_gives_the_graph_of_its_entries(dtype):
     matrix = sparse.csr_array(MATRIX.astype(dtype))
-    graph = bipartite_graph(matrix, np.array([1, 2]), np.array([1, 2, 3]))
+    features = RandomWaveletFeatures(affinity="bipartite", sigma=1)
+    graph = features.fit(pd.DataFrame(matrix.toarray(), [1, 2], [1, 2, 3]))._graph
     assert graph.nodes.tolist() == NODES
     assert graph.adjacency.dtype == dtype
     assert_array_equal(graph.adjacency.toarray(), ADJACENCY)
-    assert bipartite_graph(matrix).nodes[[0, 4]].tolist() == [
+    assert features.fit(matrix).nodes_[[0, 4]].tolist() == [
         ("source", 0),
         ("target", 2),
     ]

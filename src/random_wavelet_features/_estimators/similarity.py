@@ -16,7 +16,7 @@ from .._support.memory import require_memory
 from .._support.messages import warn
 from .._support.threads import serial_blas
 from .._support.types import Array, DType, Features, Sparse
-from .ways_in.edges import holds_edges, locate_by_edges
+from .ways_in.edges import holds_edges, read_new_nodes
 from .ways_in.labels import Labels
 from .ways_in.protocol import Located, WayIn
 
@@ -203,10 +203,7 @@ class DotProducts(SimilarityMixin):
                 "A fit on points or distances takes no new nodes as dictionaries. "
                 "Multiply the rows that transform gives by embedding_.T instead."
             )
-        rows, edges, _ = locate_by_edges(nodes, graph)
-        stacked = sparse.vstack([graph.adjacency[rows[rows >= 0]], edges], format="csr")
-        places = np.argsort(rows < 0, kind="stable").argsort()
-        return Queries(rows, sparse.csr_array(stacked)[places])
+        return Queries(*read_new_nodes(nodes, graph))
 
     def _candidates(self, listed: Array | None) -> Array:
         return (

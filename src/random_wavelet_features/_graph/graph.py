@@ -133,7 +133,7 @@ class Graph:
 
     @classmethod
     def _from_matrix(
-        cls, matrix: Sparse, labels: Array | None, warn_on: Asymmetry
+        cls, matrix: Sparse, labels: Array | None = None, warn_on: Asymmetry = "any"
     ) -> Self:
         """Take over a validated, canonical CSR matrix."""
         graph = cls.__new__(cls)

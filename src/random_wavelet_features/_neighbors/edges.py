@@ -18,7 +18,7 @@ def neighbor_graph(nearest: Nearest, dtype: DType) -> Graph:
     sources, targets, _ = nearest.pairs()
     weights = np.ones(len(sources), dtype)
     edges = from_pairs(sources, targets, weights, len(nearest.indices))
-    return Graph._from_matrix(sparse.csr_array(edges.maximum(edges.T)), None, "any")
+    return Graph._from_matrix(sparse.csr_array(edges.maximum(edges.T)))
 
 
 def list_radii(nearest: Nearest) -> Array:

@@ -29,12 +29,6 @@ def kind(column: Column) -> Literal["integer", "fraction", "other"]:
     return "integer" if is_whole else "fraction"
 
 
-def is_distinct(column: Column) -> bool:
-    """Tell whether no value repeats."""
-    values = sample(column)
-    return len(set(values)) == len(values)
-
-
 def overlap(first: Column, second: Column) -> float:
     """Return the share of labels that two columns have in common; -1 if not labels."""
     try:

@@ -91,11 +91,11 @@ def _inexact_ids(floats: Array | list[object]) -> str | None:
 
 
 def is_missing(label: object) -> bool:
-    """Tell whether ``label`` is None, NaN, NaT, ``pandas.NA`` or blank text."""
+    """Tell whether ``label`` is None, NaN, NaT, ``pandas.NA``, masked or blank."""
     if isinstance(label, str):
         return not label.strip()
     try:
-        return label is None or bool(label != label)
+        return label is None or label is np.ma.masked or bool(label != label)
     except TypeError:  # pandas.NA has no truth value
         return True
 

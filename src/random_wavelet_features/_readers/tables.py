@@ -190,8 +190,10 @@ def _first_columns(
 
 
 def _numbers_rows(table: Table, position: int) -> bool:
-    is_id = names.is_row_id(table.names[position])
-    return is_id and contents.is_distinct(table.columns[position])
+    if not names.is_row_id(table.names[position]):
+        return False
+    ids = contents.sample(table.columns[position])
+    return len(set(ids)) == len(ids)
 
 
 def _third_field(table: Table, ends: Pair, spare: list[int]) -> int | None:

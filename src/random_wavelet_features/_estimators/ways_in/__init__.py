@@ -6,7 +6,7 @@ from sklearn.base import BaseEstimator
 
 from .bipartite import Bipartite
 from .distances import Distances
-from .edges import holds_edges, locate_by_edges
+from .edges import holds_edges, read_new_nodes
 from .labels import Labels
 from .points import Points
 from .protocol import Located, WayIn
@@ -33,5 +33,6 @@ def way_in_for(estimator: BaseEstimator) -> type[WayIn]:
 def locate(way_in: WayIn, estimator: BaseEstimator, X: object) -> Located:
     """Read ``X`` at ``transform``: as the way in does, or as new nodes' edges."""
     if way_in.takes_edges and holds_edges(X) and not way_in.holds_labels(X):
-        return locate_by_edges(X, way_in.graph)
+        nodes, edges = read_new_nodes(X, way_in.graph)
+        return Located(nodes, edges[nodes < 0])
     return way_in.locate(estimator, X)

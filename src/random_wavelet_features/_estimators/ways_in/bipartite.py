@@ -9,13 +9,14 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from ..._graph.bipartite import bipartite_graph
+from ..._graph.graph import Graph
 from ..._graph.rows import find_equal_rows
 from ..._readers.axes import has_endpoint_columns
 from ..._readers.frames import collect, column_names, is_frame, pandas_index
 from ..._readers.guesses.matrices import warn_of_edge_table
-from ..._readers.labels import find_repeat, is_numbered, label_array
+from ..._readers.labels import find_repeat, is_numbered, label_array, sided_labels
 from ..._readers.matrices import read_weights, refuse_empty
+from ..._readers.weights import narrow_indices
 from ..._support.messages import show, warn
 from ..._support.types import Array, Sparse
 from .protocol import (
@@ -52,10 +53,13 @@ class Bipartite(WayIn):
         check_features(estimator, X, matrix.shape[1], reset=True)
         check_size(sum(matrix.shape), matrix.dtype)
         warn_of_edge_table(X, matrix)
-        rows = _labels(pandas_index(X), "index")
-        columns = _labels(column_names(X) if is_frame(X) else None, "columns")
-        graph = bipartite_graph(matrix, rows, columns)
-        return cls(graph, matrix.shape[0]), np.arange(matrix.shape[0])
+        n_samples, n_features = matrix.shape
+        rows = _labels(pandas_index(X), n_samples, "index")
+        names = column_names(X) if is_frame(X) else None
+        nodes = sided_labels(rows, _labels(names, n_features, "columns"))
+        both_ways = sparse.block_array([[None, matrix], [matrix.T, None]], format="csr")
+        graph = Graph._from_matrix(narrow_indices(both_ways), nodes)
+        return cls(graph, n_samples), np.arange(n_samples)
 
     def locate(self, estimator: BaseEstimator, X: object) -> Located:
         """Match equal samples; the others' entries are their edges."""
@@ -79,19 +83,17 @@ class Bipartite(WayIn):
         return label_array([name for _, name in self.graph.nodes[self.n_samples :]])
 
 
-def _labels(axis: object, name: str) -> Array | None:
-    """Return the labels on an axis of a frame, unless some repeat."""
-    if axis is None:
-        return None
-    labels = label_array(axis)
-    if not (repeated := find_repeat(labels)):
+def _labels(axis: object, size: int, name: str) -> Array:
+    """Return the labels on an axis of a frame; positions if none or if some repeat."""
+    labels = np.arange(size) if axis is None else label_array(axis)
+    if axis is None or not (repeated := find_repeat(labels)):
         return labels
     warn(
         f"The label {show(repeated[0])} is repeated in the {name} of X, so that whole "
         "axis is numbered 0, 1, 2, ... instead. Merge the repeats, as groupby(level=0)"
         ".sum() does, or pass X.to_numpy() to confirm the numbers."
     )
-    return None
+    return np.arange(size)
 
 
 def _read_table(estimator: BaseEstimator, X: object) -> Sparse:

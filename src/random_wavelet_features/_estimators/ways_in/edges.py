@@ -13,7 +13,8 @@ from ..._readers.frames import object_array
 from ..._readers.labels import label_array
 from ..._readers.weights import valid_weights
 from ..._support.messages import show
-from .protocol import Located, is_whole_graph
+from ..._support.types import Array, Sparse
+from .protocol import is_whole_graph
 
 
 def holds_edges(X: Any) -> bool:
@@ -26,8 +27,8 @@ def holds_edges(X: Any) -> bool:
     return isinstance(X, Mapping)
 
 
-def locate_by_edges(X: Any, graph: Graph) -> Located:
-    """Match the nodes whose edges are a fitted node's, and give the others' rows."""
+def read_new_nodes(X: Any, graph: Graph) -> tuple[Array, Sparse]:
+    """Return for each node a fitted one with the same edges or -1, and its edges."""
     if isinstance(X, Mapping) or not all(isinstance(node, Mapping) for node in X):
         raise TypeError(
             "New nodes must be a list with one dictionary for each, such as "
@@ -49,5 +50,4 @@ def locate_by_edges(X: Any, graph: Graph) -> Located:
     weights = valid_weights(np.array(values, dtype=np.float64), where)
     shape = (len(X), graph.n_nodes)
     edges = canonical(sparse.coo_array((weights, (rows, columns)), shape))
-    nodes = find_equal_rows(edges, graph.adjacency)
-    return Located(nodes, edges[nodes < 0])
+    return find_equal_rows(edges, graph.adjacency), edges

@@ -43,7 +43,7 @@ class Neighborhoods(WayIn):
         edges, first = self.graph.adjacency.tocoo(), self._first_samples
         size = len(self.sample_nodes)
         matrix = from_pairs(first[edges.row], first[edges.col], edges.data, size)
-        return Graph._from_matrix(matrix, None, "any")
+        return Graph._from_matrix(matrix)
 
     def find_rows(self, labels: object) -> Array:
         if self.index is not None:

@@ -45,7 +45,7 @@ class Weights(WayIn):
             check_size(X.shape[0], np.float32 if X.dtype == np.float32 else np.float64)
         X = collect(X)
         matrix, labels = read_square(X)
-        graph = Graph._from_matrix(matrix, labels, "any")
+        graph = Graph._from_matrix(matrix, labels)
         check_features(estimator, X, graph.n_nodes, reset=True)
         warn_of_distances(graph.adjacency)
         given = None if graph._adjacency is matrix else csr_parts(matrix)
