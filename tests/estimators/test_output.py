@@ -43,3 +43,10 @@ def test_without_x_every_node_has_its_row():
     frame = features(graph=nx.Graph(EDGES)).fit_transform()
     assert frame.index.tolist() == ["b", "a", (0, 1), 7]
     assert_array_equal(frame, estimator.embedding_)
+
+
+@pytest.mark.parametrize("listed", ["dcba", "cb"])
+def test_a_networkx_graph_that_lists_nodes_labels_its_own_rows(listed):
+    estimator = features(graph=nx.path_graph("abcd"))
+    frame = estimator.fit_transform(nx.path_graph(listed))
+    pd.testing.assert_frame_equal(frame, estimator.fit_transform().loc[list(listed)])
