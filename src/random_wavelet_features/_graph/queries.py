@@ -58,8 +58,8 @@ def read_labels(X: Any, graph: Graph) -> Array:
     labels = label_array(X)
     if _are_booleans(labels) and bool not in set(map(type, graph.nodes)):
         raise ValueError(
-            "X is a boolean mask, but with graph= set it holds node labels. Select "
-            "the labels first, as in graph.nodes[mask]."
+            "Got a boolean mask in place of node labels. Select the labels first, as "
+            "in graph.nodes[mask]."
         )
     return labels
 

@@ -1,6 +1,6 @@
 """Graphs from NetworkX, igraph and PyGSP, recognised without importing them."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import chain
 from operator import itemgetter, methodcaller
 from typing import Any
@@ -58,30 +58,29 @@ def attribute_weights(
 ) -> Array | None:
     """Return the named attribute of every edge, or None if the graph is unweighted."""
     known = list(dict.fromkeys(chain.from_iterable(attributes)))
-    position = _find_attribute(known, weight, len(attributes))
-    if position is None:
-        return None
-    name = known[position]
-    return _complete(object_array(map(methodcaller("get", name), attributes)), name)
+    return _find_weights(
+        known, lambda name: map(methodcaller("get", name), attributes), weight
+    )
 
 
-def _find_attribute(
-    known: list[Hashable], weight: Hashable, n_edges: int
-) -> int | None:
-    """Find an attribute as a column of a frame is found."""
+def _find_weights(
+    known: list[Hashable], values_of: Callable[[Any], Iterable[Any]], weight: Hashable
+) -> Array | None:
+    """Find an attribute as a column of a frame is found.
+
+    Edges that lack it get weight 1, as they do in both libraries.
+    """
     position = find_name(known, weight)
-    if position is None and weight == "weight":
-        return find_weight(known)
-    if position is None and n_edges:
+    if position is None and weight != "weight":
         raise ValueError(
             f"weight={show(weight)} is not an edge attribute of this graph. Its edge "
             f"attributes are: {show_all(known) or 'none'}."
         )
-    return position
-
-
-def _complete(values: Array, weight: Hashable) -> Array | None:
-    """Give weight 1 to edges that lack the attribute, as both libraries do."""
+    position = find_weight(known) if position is None else position
+    if position is None:
+        return None
+    weight = known[position]
+    values = object_array(values_of(weight))
     absent = np.fromiter(map({type(None)}.__contains__, map(type, values)), bool)
     if absent.all() and weight == "weight":
         return None
@@ -106,7 +105,7 @@ def _read_networkx(graph: Any, weight: Hashable, nodes_are_given: bool) -> _Part
         held = [attributes for _, attributes in graph.nodes(data=True)]
         if nodes.min() in (0, 1) and is_numbered(np.sort(nodes) - nodes.min()):
             warn_of_old_labels(nodes, held[0], lambda name: [n.get(name) for n in held])
-    if weight is None:
+    if weight is None or not edges:
         return nodes, sources, targets, None
     attributes = list(map(itemgetter(2), edges))
     return nodes, sources, targets, attribute_weights(attributes, weight)
@@ -121,9 +120,7 @@ def _read_igraph(graph: Any, weight: Hashable, nodes_are_given: bool) -> _Parts:
         others = held if name is None else {"_nx_name"} & set(held)
         warn_of_old_labels(nodes, others, graph.vs.get_attribute_values)
     sources, targets = np.array(graph.get_edgelist(), dtype=np.intp).reshape(-1, 2).T
-    known = graph.edge_attributes()
-    position = None if weight is None else _find_attribute(known, weight, len(sources))
-    if position is None:
+    if weight is None or not len(sources):
         return nodes, sources, targets, None
-    values = object_array(graph.es[known[position]])
-    return nodes, sources, targets, _complete(values, known[position])
+    raw = _find_weights(graph.edge_attributes(), graph.es.get_attribute_values, weight)
+    return nodes, sources, targets, raw
