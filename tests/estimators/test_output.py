@@ -50,3 +50,14 @@ def test_a_networkx_graph_that_lists_nodes_labels_its_own_rows(listed):
     estimator = features(graph=nx.path_graph("abcd"))
     frame = estimator.fit_transform(nx.path_graph(listed))
     pd.testing.assert_frame_equal(frame, estimator.fit_transform().loc[list(listed)])
+
+
+@pytest.mark.filterwarnings("ignore:The graph is directed")
+@pytest.mark.parametrize("ends", [("bcd", "abc"), ("cba", "bab")])
+def test_a_cross_table_is_indexed_by_the_nodes_of_both_axes(ends):
+    table = pd.crosstab(*(pd.Series(list(end)) for end in ends)).iloc[::-1]
+    estimator = features()
+    frame = estimator.fit_transform(table)
+    assert frame.index.tolist() == estimator.nodes_.tolist()
+    assert_array_equal(frame, estimator.embedding_)
+    pd.testing.assert_frame_equal(estimator.transform(table), frame)

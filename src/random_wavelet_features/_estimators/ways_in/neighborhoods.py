@@ -102,7 +102,7 @@ def read_samples(
 def integer_index(X: object) -> Array | None:
     """Return a frame's index if its labels could be mistaken for positions."""
     index = pandas_index(X)
-    if index is None:
+    if index is None or index.dtype.kind == "b":
         return None
     if index.dtype.kind not in "iu":  # floats, objects and categories hold them too
         if not all(

@@ -90,8 +90,8 @@ def check_features(
     """Let scikit-learn count the columns, and see their names if all are text."""
     names = column_names(X) if is_frame(X) else []
     is_named = len(names) == n_columns and set(map(type, names)) == {str}
-    if not hasattr(estimator, "feature_names_in_"):  # it refuses names that repeat
-        is_named &= len(set(names)) == n_columns
+    if estimator.affinity == "bipartite" and len(set(names)) < len(names):
+        is_named = hasattr(estimator, "feature_names_in_")  # a fit numbers such columns
     checked = X if is_named else np.empty((1, n_columns))
     validate_data(estimator, checked, reset=reset, skip_check_array=True)
 

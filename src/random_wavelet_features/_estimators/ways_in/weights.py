@@ -56,7 +56,7 @@ class Weights(WayIn):
     def locate(self, estimator: BaseEstimator, X: object) -> Located:
         """Match rows of weights, or the fitted graph in another order."""
         X = collect(X)
-        if is_whole_graph(X) or _is_whole_cross_table(X, self.graph):
+        if is_whole_graph(X) or is_whole_cross_table(X, self.graph):
             return Located(_rows_of_same_graph(as_graph(X), self.graph))
         is_labelled = self.by_label and not hasattr(estimator, "feature_names_in_")
         nodes = self.graph.nodes if is_labelled else None
@@ -68,7 +68,7 @@ class Weights(WayIn):
         return Located(matches, rows[matches < 0])
 
 
-def _is_whole_cross_table(X: Any, graph: Graph) -> bool:
+def is_whole_cross_table(X: Any, graph: Graph) -> bool:
     """Tell whether it takes both axes of a cross table to list the fitted nodes."""
     if not axes.is_cross_table(X) or X.shape[1] >= graph.n_nodes:
         return False
