@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.sparse import csgraph
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import FunctionTransformer
 
@@ -17,7 +18,11 @@ from random_wavelet_features import (
     RandomWaveletFeatures,
     SmoothedAttributes,
 )
+from random_wavelet_features._filtering.costs import Costs
+from random_wavelet_features._filtering.operator import LaplacianOperator
+from random_wavelet_features._graph.laplacian import Laplacian
 from random_wavelet_features._machines import solver
+from random_wavelet_features._machines.filter import Filter
 
 # A mesh, a pair and two isolated nodes.
 GRAPH = sparse.block_diag(
@@ -129,6 +134,22 @@ def test_the_default_tolerance_is_close_on_the_compiled_step(route):
     expected = dense_means(kernel, nodes, y, 0.1)
     error = np.linalg.norm(model.predict(range(1100)) - expected)
     assert error < 0.03 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("relative", [0.1, 1e-2])
+def test_a_relative_error_is_kept_by_a_shorter_series(relative):
+    costs = Costs(LaplacianOperator(Laplacian(GRAPH, "normalized", 0)))
+    costs.rule_out_factoring()
+    h, tol = regularized(10), relative * regularized(10)(2)
+    short = Filter.plan(h, costs, tol, n_uses=1, relative=relative)
+    long = Filter.plan(h, costs, tol, n_uses=1)
+    assert short.polynomial.degree < 0.6 * long.polynomial.degree
+
+    laplacian = csgraph.laplacian(GRAPH[:88, :88].toarray(), normed=True)
+    values, vectors = np.linalg.eigh(laplacian)
+    parts = [short(vectors[:, group], slice(88))[:88] for group in short.groups(88)]
+    found = (vectors * np.hstack(parts)).sum(axis=0)
+    np.testing.assert_allclose(found, h(values), rtol=1.05 * relative)
 
 
 @pytest.mark.parametrize("seed", range(3))

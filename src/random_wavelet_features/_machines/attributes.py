@@ -8,7 +8,7 @@ from .._filtering.panels import panel_width, slices
 from .._support.memory import require_memory
 from .._support.threads import map_tasks
 from .._support.types import FLOAT64, Array, DType, Matrix, SpectralFunction
-from .local_kernel import Filter
+from .filter import Filter
 
 # Rows made dense at a time.
 _ROWS = 4096

@@ -10,13 +10,11 @@ import numpy as np
 from .._embedding.kernel_blocks import SERIES_TOL, KernelBlocks
 from .._filtering.costs import Costs
 from .._filtering.functions import heights, sample
-from .._filtering.operator import Operator
-from .._filtering.panels import new_panel, panel_width, slices
-from .._filtering.polynomials import Polynomial
-from .._filtering.series import cheapest_series, check_series, is_single_accurate
+from .._filtering.panels import panel_width
 from .._graph.laplacian import Laplacian, inverse_sqrt
 from .._support.threads import map_tasks
-from .._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
+from .._support.types import FLOAT32, Array, SpectralFunction
+from .filter import Filter
 
 # A relative error that is lost beside that of random probes, or of held-out labels.
 ROUGH = 0.03
@@ -34,39 +32,6 @@ def sample_count(n_nodes: int) -> int:
     """Return how many random signals to average: from 4 panels to 32."""
     lanes = panel_width(FLOAT32)
     return lanes * int(np.clip(_SAMPLE_BUDGET // (lanes * n_nodes), 4, 32))
-
-
-@dataclass(frozen=True)
-class Filter:
-    """A function of the Laplacian, on the cheaper operator and in the cheaper dtype."""
-
-    operator: Operator
-    polynomial: Polynomial
-    dtype: DType
-
-    @classmethod
-    def plan(cls, h: SpectralFunction, costs: Costs, tol: float, n_uses: float) -> Self:
-        """Follow ``h`` to ``tol`` of its maximum, to filter ``n_uses`` panels."""
-        laplacian, tol = costs.operator.laplacian, max(tol, SERIES_TOL)
-        operator, series = cheapest_series(h, costs, laplacian.lower, tol, n_uses)
-        check_series(series, laplacian, tol)
-        is_single = is_single_accurate(operator, series, tol)
-        return cls(operator, series.polynomial(), FLOAT32 if is_single else FLOAT64)
-
-    def groups(self, n_signals: int) -> list[slice]:
-        """Cut so many signals into panels."""
-        return slices(n_signals, panel_width(self.dtype))
-
-    def __call__(
-        self, signals: Array, nodes: Array | slice = slice(None), n_threads: int = 1
-    ) -> Array:
-        """Filter a panel's worth of columns, which are 0 except at ``nodes``."""
-        operator, width = self.operator, signals.shape[1]
-        panel = new_panel(operator.n_nodes, self.dtype)
-        panel[operator.position[nodes], :width] = signals
-        return operator.from_panel(
-            operator.apply(self.polynomial, panel, n_threads), width
-        )
 
 
 class LocalKernel:
@@ -115,10 +80,8 @@ class LocalKernel:
 
     def refined(self, tol: float, seed: int, n_threads: int) -> "LocalKernel":
         """Return the kernel with a diagonal fit for a solve to ``tol``."""
-        twin, n_nodes = (
-            LocalKernel(self.h, self._costs, self._normalize),
-            self.laplacian.n_nodes,
-        )
+        twin = LocalKernel(self.h, self._costs, self._normalize)
+        n_nodes = self.laplacian.n_nodes
         if n_nodes > min(_EXACT_NODES, 5 / tol):
             return twin.measure(seed, n_threads, share=1)
         blocks = KernelBlocks(self.laplacian, self._relative, n_threads)
@@ -143,7 +106,7 @@ class LocalKernel:
         lift = max(error - self._bottom, 0)
         n_uses = _TYPICAL_PRODUCTS * -(-n_columns // panel_width(FLOAT32))
         series = Filter.plan(
-            lambda x: self._relative(x) + lift, self._costs, error, n_uses
+            lambda x: self._relative(x) + lift, self._costs, error, n_uses, relative=tol
         )
         return Product(series, self._scale, self.variances * ~self._is_linked)
 
@@ -175,7 +138,11 @@ class LocalKernel:
         tol = ROUGH * np.sqrt(max(least, _SMALLEST_ENTRY))
         n_panels = n_signals / panel_width(FLOAT32)
         return Filter.plan(
-            lambda x: np.sqrt(self._relative(x)), self._costs, tol, n_panels
+            lambda x: np.sqrt(self._relative(x)),
+            self._costs,
+            tol,
+            n_panels,
+            relative=ROUGH,
         )
 
 

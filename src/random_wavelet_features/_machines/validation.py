@@ -21,8 +21,8 @@ from .problem import Problem, solve_shrunk
 
 # Memory grows with the directions. Past so many, held-out errors hardly change.
 _MAX_DIRECTIONS = 40
-# The series' error, as a share of the least diagonal entry. The probes' is as large.
-_SERIES_TOL = 0.2
+# The series' relative error. A kernel that is off by so much loses at most its square.
+_SERIES_TOL = 0.1
 
 
 class Validation:
