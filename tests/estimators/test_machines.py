@@ -11,6 +11,7 @@ import pytest
 import sklearn
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
@@ -61,6 +62,47 @@ def test_features_may_be_any_transformer_of_labels(features):
     model = GraphKernelClassifier(PATH, features=features, weights={"features": 1})
     assert model.fit(NAMES, SIDES).score(NAMES, SIDES) == 1
     assert not hasattr(features, "n_features_in_")
+
+
+def test_given_features_take_the_seed_or_stay_frozen():
+    model = GraphKernelRidge(PATH, features=RandomWaveletFeatures(8), random_state=3)
+    assert model.fit(NAMES, SIDES).features_.random_state == 3
+    assert model.features.random_state is None
+    # Without a seed of the user's, the features' cache must see the same parameters.
+    model.set_params(random_state=None).fit(NAMES, SIDES)
+    assert model.features_.random_state is None
+
+    embedding = model.features_.embedding_
+    model.set_params(features=FrozenEstimator(model.features_)).fit(NAMES, SIDES)
+    assert model.features_.embedding_ is embedding
+
+
+@both
+@pytest.mark.parametrize(
+    "y",
+    [
+        pd.Series(SIDES, dtype=object),
+        dict(zip(NAMES, SIDES, strict=True)).values(),
+        pd.DataFrame({"a": SIDES, "b": 1 - SIDES}, dtype="Int64"),
+    ],
+)
+def test_numbers_in_any_container_are_numbers(Machine, y):
+    predicted = Machine(PATH, **FIXED).fit(NAMES, y).predict(NAMES)
+    assert predicted.dtype.kind in "if"
+    assert np.array_equal(predicted.reshape(40, -1)[:, 0] > 0.5, SIDES)
+
+
+@pytest.mark.parametrize("name", ["y", "sample_weight"])
+def test_an_index_of_the_nodes_in_another_order_warns(name):
+    model, values = GraphKernelRidge(PATH, **FIXED), pd.Series(SIDES, index=NAMES)
+    model.fit(NAMES, **{"y": SIDES, name: values})
+    with pytest.warns(UserWarning, match=rf"another order.*{name}\.loc\[X\]"):
+        model.fit(NAMES, **{"y": SIDES, name: values[::-1]})
+
+    # These indices number the rows of a table, whose nodes happen to be numbers too.
+    model.set_params(graph=families.path(40))
+    table = pd.DataFrame({"node": np.roll(range(40), 7), "y": SIDES})
+    model.fit(table.node.to_numpy(), table.y).fit(table.node[::-1], table.y[::-1])
 
 
 @both
@@ -147,6 +189,7 @@ def test_few_labels_constant_targets_and_parts_with_no_label():
         assert model.predict([1, 28]).tolist() == ["a", "b"]
         chances = model.predict_proba(range(40))
         assert 0.01 < chances.min() < chances.max() < 0.99
+        assert chances[1, 0] > 1.5 * chances[1, 1]
 
 
 @both
@@ -159,6 +202,8 @@ def test_few_labels_constant_targets_and_parts_with_no_label():
         ([[0, 1], [1, 0], [np.inf, 0]], None, "at node 'n2'"),
         (np.ma.masked_equal([-9, 0, 1], -9), None, "at node 'n0'"),
         ([0, 1], None, "each of the 3 nodes"),
+        ({"n0": 0, "n1": 1, "n2": 1}, None, "in their order; got a dict"),
+        ([["a"], ["a", "b"], []], None, "MultiLabelBinarizer"),
         ([0, 1, 1], [1, -1, 1], "-1.0 at node 'n1'"),
         ([0, 1, 1], [0, 0, 0], "weight is zero"),
     ],
@@ -189,12 +234,18 @@ def test_what_are_no_classes_is_refused(y, message):
         ({"weights": {"attributes": 1}}, "attributes=None"),
         ({"alpha": 0}, "'alpha' parameter"),
         ({"features": np.eye(40)}, "a transformer of node labels"),
+        ({"features": RandomWaveletFeatures}, "a transformer of node labels"),
         ({"kernel": np.negative}, "h is negative"),
     ],
 )
 def test_a_bad_parameter_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         GraphKernelRidge(PATH, **options).fit(NAMES, SIDES)
+
+
+def test_classes_are_refused_by_the_ridge():
+    with pytest.raises(ValueError, match="use GraphKernelClassifier"):
+        GraphKernelRidge(PATH).fit(NAMES[:2], ["a", "b"])
 
 
 @both

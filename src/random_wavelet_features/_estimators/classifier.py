@@ -97,8 +97,10 @@ class GraphKernelClassifier(ClassifierMixin, KernelMachine):
         readings = Readings.merge(rows, 2.0 * members - 1, weights)
         is_exclusive = not is_table and members.shape[1] > 1
         search, model = self._solve(readings, "classes" if is_exclusive else "table")
-        sharpness = np.ones(1)
-        if len(readings.nodes) > 1:
+        # If each class has one node, no held-out node can be predicted. A score is then
+        # taken at face value, as 2 p - 1, which near 0 is half the logit.
+        sharpness = np.full(1, 2.0)
+        if len(readings.nodes) > (1 if is_table else len(np.unique(y[weights > 0]))):
             with serial_blas():
                 held, scores = search.held_out_predictions(model)
             targets, weights = readings.means[held], readings.weights[held]

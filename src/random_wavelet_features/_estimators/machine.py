@@ -23,10 +23,9 @@ from .._machines.local_kernel import LocalKernel
 from .._machines.problem import PARTS, Problem, Readings, check_memory
 from .._machines.selection import WIDTHS, Search, Task
 from .._machines.solver import Model, Solver
-from .._readers.labels import find_missing
 from .._readers.node_values import read_attributes
 from .._support import parameters
-from .._support.messages import show, warn
+from .._support.messages import warn
 from .._support.progress import Progress
 from .._support.threads import serial_blas, thread_count
 from .._support.types import Array, RandomState, SpectralFunction
@@ -34,11 +33,16 @@ from .attributes import SmoothedAttributes
 from .base import GraphEstimator
 from .features import RandomWaveletFeatures
 from .graph_kernel import GraphKernel
+from .targets import read_sample_weight, read_targets, warn_of_other_order
 from .ways_in.labels import Labels, label_rows
 
 _TRANSFORMER = parameters.Rule(
     "a transformer of node labels",
-    lambda value: hasattr(value, "transform") and hasattr(value, "fit"),
+    lambda value: (
+        hasattr(value, "transform")
+        and hasattr(value, "fit")
+        and not isinstance(value, type)
+    ),
 )
 _WEIGHTS = parameters.Rule(
     f"a dict from some of {PARTS} to non-negative numbers, not all 0",
@@ -126,16 +130,16 @@ class KernelMachine(GraphEstimator):
         """Return the rows, the targets and the weights, with nothing missing."""
         self._graph = as_graph(self.graph)
         rows = label_rows(self, X, self._graph, reset=True)
-        targets, weights = read_targets(y, sample_weight, self._graph.nodes[rows])
-        return rows, targets, weights
+        labels = self._graph.nodes[rows]
+        for name, values in ("y", y), ("sample_weight", sample_weight):
+            warn_of_other_order(name, values, X, labels)
+        return rows, read_targets(y, labels), read_sample_weight(sample_weight, labels)
 
     def _solve(self, readings: Readings, task: Task) -> tuple[Search, Model]:
         """Choose what is "auto", and set the means and the fitted attributes."""
         graph, weights = self._graph, self._given_weights()
-        seed, n_threads = (
-            parameters.draw_seed(self.random_state),
-            thread_count(self.n_jobs),
-        )
+        seed = parameters.draw_seed(self.random_state)
+        n_threads = thread_count(self.n_jobs)
         laplacian = Laplacian(graph.adjacency, self.laplacian, self.regularization)
         functions = self._candidates(laplacian)
         check_memory(graph.n_nodes, readings, 0, n_threads)
@@ -224,9 +228,12 @@ class KernelMachine(GraphEstimator):
             )
         else:
             self.features_ = clone(self.features, safe=False)
-            if getattr(self.features_, "graph", graph) is None:
-                self.features_.graph = graph
-        self.features_.fit(graph.nodes[:, None])
+            if self.random_state is None:  # a new seed would miss the features' cache
+                del options["random_state"]
+            for name, value in {"graph": graph, **options}.items():
+                if vars(self.features_).get(name, value) is None:
+                    setattr(self.features_, name, value)
+        self.features_.fit(graph.nodes[:, None], None)
 
     def _problem(self) -> Problem:
         """Rebuild the fit's problem from what is stored."""
@@ -258,52 +265,3 @@ class KernelMachine(GraphEstimator):
             fitted["seed"],
             n_threads,
         )
-
-
-def read_targets(
-    y: object, sample_weight: ArrayLike | None, labels: Array
-) -> tuple[Array, Array]:
-    """Return ``y`` as an array and the weights, with a row for each of ``labels``."""
-    if y is None:
-        raise ValueError("fit requires y to be passed, but the target y is None.")
-    targets = (
-        y.toarray()
-        if isinstance(y, sparse.sparray | sparse.spmatrix)
-        else np.asarray(y)
-    )
-    weights = np.asarray(1.0 if sample_weight is None else sample_weight, dtype=float)
-    weights = weights if weights.ndim else np.full(len(labels), weights)
-    if not len(labels):
-        raise ValueError("X holds no node labels; at least 1 is required.")
-    if targets.ndim not in (1, 2) or len(targets) != len(labels) or not targets.size:
-        raise ValueError(
-            f"y must have a value or a row for each of the {len(labels):,} nodes in X; "
-            f"got shape {targets.shape}."
-        )
-    if weights.shape != labels.shape:
-        raise ValueError(
-            f"sample_weight must have a number for each of the {len(labels):,} nodes "
-            f"in X; got shape {weights.shape}."
-        )
-    # As an array of text, a list would have its NaN turned into a word.
-    cells = np.array(y, dtype=object) if isinstance(y, list) else targets
-    is_bad = find_missing(cells.ravel())
-    is_bad[is_bad] = [not isinstance(cell, str) for cell in cells.ravel()[is_bad]]
-    if targets.dtype.kind == "f":
-        is_bad |= np.isinf(targets).ravel()
-    if isinstance(y, np.ma.MaskedArray):
-        is_bad |= np.ma.getmaskarray(y).ravel()
-    is_bad = is_bad.reshape(len(labels), -1).any(axis=1)
-    if is_bad.any():
-        raise ValueError(
-            f"y is NaN, missing or infinite at node {show(labels[is_bad][0])}. "
-            "Leave the nodes that have no target out of X and y; they are predicted."
-        )
-    if (is_bad := ~(np.isfinite(weights) & (weights >= 0))).any():
-        raise ValueError(
-            f"sample_weight is {weights[is_bad][0]} at node {show(labels[is_bad][0])}, "
-            "but must be finite and not negative."
-        )
-    if not weights.any():
-        raise ValueError("Every sample weight is zero; at least one must be positive.")
-    return targets, weights

@@ -34,7 +34,8 @@ class GraphKernelRidge(RegressorMixin, KernelMachine):
         The graph. `clone` shares it, and the attributes.
     features : "auto", transformer or None, default="auto"
         Gives ``Z``. "auto" is ``RandomWaveletFeatures(normalize="cosine")``. A clone of
-        any other transformer is fitted on one column with every node's label.
+        any other transformer is fitted on one column with every node's label. Where
+        its ``graph``, ``n_jobs`` or ``random_state`` is None, it takes this one's.
     attributes : array, sparse matrix or frame, optional
         A row for each node, from which `SmoothedAttributes` makes ``A``.
     kernel : str or callable, default="regularized_laplacian"
@@ -109,9 +110,7 @@ class GraphKernelRidge(RegressorMixin, KernelMachine):
         """
         with self._refitting() as draft:
             rows, targets, weights = draft._read(X, y, sample_weight)
-            table = check_array(
-                targets.reshape(len(rows), -1), dtype=float, input_name="y"
-            )
+            table = _numbers(targets.reshape(len(rows), -1))
             draft._solve(Readings.merge(rows, table, weights), "values")
             draft._fitted.update(is_flat=targets.ndim == 1, deviations=None)
         return self
@@ -160,3 +159,13 @@ class GraphKernelRidge(RegressorMixin, KernelMachine):
         problem = self._problem()
         with serial_blas():
             return deviations(problem, Model(self.weights_, self.alpha_, local))
+
+
+def _numbers(targets: Array) -> Array:
+    try:
+        return check_array(targets, dtype=float, input_name="y")
+    except ValueError as error:
+        raise ValueError(
+            f"y must hold real numbers ({str(error).splitlines()[0]}). For classes, "
+            "use GraphKernelClassifier."
+        ) from None
