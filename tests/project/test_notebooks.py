@@ -16,19 +16,25 @@ NOTEBOOKS = sorted(Path(__file__).parents[2].glob("examples/notebooks/*.ipynb"))
 DRAWS = re.compile(r"plt\.subplots\(|plotting\.plot_|\.plot\(|Display\.from_")
 
 
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
 @pytest.fixture(params=NOTEBOOKS, ids=lambda path: path.stem)
 def executed_cells(request, tmp_path, monkeypatch):
     notebook = nbformat.read(request.param, as_version=4)
     if folder := os.environ.get("RWF_EXECUTED_NOTEBOOKS"):
-        sources = [cell.source for cell in notebook.cells]
+        # Only the code is compared, as the site redirects the links in the text.
+        sources = [cell.source for cell in code_cells(notebook)]
         (path,) = Path(folder).rglob(request.param.name)
         notebook = nbformat.read(path, as_version=4)
-        assert [cell.source for cell in notebook.cells] == sources, f"{path} is stale"
+        ran = [cell.source for cell in code_cells(notebook)]
+        assert ran == sources, f"{path} is stale"
     else:
         monkeypatch.delenv("MPLBACKEND", raising=False)
         monkeypatch.setenv("OMP_NUM_THREADS", "1")
         NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
-    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+    return code_cells(notebook)
 
 
 def test_a_notebook_draws_prints_and_bears_out_its_claims(executed_cells):
