@@ -171,6 +171,15 @@ def test_deviations_follow_a_dense_gaussian_process(seed):
     assert abs(ratios.mean() - 1) < 0.15
 
 
+def test_deviations_include_the_error_that_tol_leaves():
+    nodes, y = np.arange(400), np.sin(np.arange(400) / 9)
+    known, unknown = np.split(np.random.default_rng(0).permutation(nodes), [300])
+    options = {**LOCAL, "sigma": 10, "alpha": 1e-4, "tol": 0.1, "random_state": 0}
+    model = GraphKernelRidge(families.path(400), **options).fit(known, y[known])
+    mean, std = model.predict(unknown, return_std=True)
+    assert 0.5 < np.mean(((mean - y[unknown]) / std) ** 2) < 2
+
+
 def test_a_solve_that_stops_short_warns_with_its_residual(monkeypatch):
     model = GraphKernelRidge(GRAPH, **LOCAL, tol=1e-20)
     with pytest.warns(ConvergenceWarning, match=r"residual of \S+e-1\d, short of tol"):

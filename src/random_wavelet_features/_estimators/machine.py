@@ -169,9 +169,8 @@ class KernelMachine(GraphEstimator):
             model = search.run(makers, progress)
             with progress.stage("solving"):
                 if model.local is not None:
-                    model = replace(
-                        model, local=model.local.refined(self.tol, seed, n_threads)
-                    )
+                    local = model.local.refined(self.tol, seed, n_threads)
+                    model = replace(model, local=local)
                 intercepts, targets = problem.centred()
                 solver = Solver(problem, model, self.tol, targets.shape[1])
                 self._fitted["means"] = solver.predict_all(targets) + intercepts

@@ -112,7 +112,9 @@ class GraphKernelRidge(RegressorMixin, KernelMachine):
             rows, targets, weights = draft._read(X, y, sample_weight)
             table = _numbers(targets.reshape(len(rows), -1))
             draft._solve(Readings.merge(rows, table, weights), "values")
-            draft._fitted.update(is_flat=targets.ndim == 1, deviations=None)
+            draft._fitted.update(
+                is_flat=targets.ndim == 1, tol=float(self.tol), deviations=None
+            )
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
@@ -156,9 +158,9 @@ class GraphKernelRidge(RegressorMixin, KernelMachine):
             costs = Costs(LaplacianOperator(laplacian))
             local = LocalKernel(self.kernel_, costs, fitted["normalize"])
             local.diagonal = fitted["diagonal"]
-        problem = self._problem()
+        problem, model = self._problem(), Model(self.weights_, self.alpha_, local)
         with serial_blas():
-            return deviations(problem, Model(self.weights_, self.alpha_, local))
+            return deviations(problem, model, fitted["tol"])
 
 
 def _numbers(targets: Array) -> Array:

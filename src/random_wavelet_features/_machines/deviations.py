@@ -10,32 +10,41 @@ import numpy as np
 from .._filtering.panels import panel_width, slices
 from .._support.threads import map_tasks
 from .._support.types import FLOAT32, Array
-from .local_kernel import ROUGH, sample_count
+from .local_kernel import ROUGH, TYPICAL_PRODUCTS, sample_count
 from .problem import Problem
 from .solver import Model, Solver
 
 
-def deviations(problem: Problem, model: Model) -> Array:
-    """Return the deviation of a new reading, for each node and output."""
-    readings, n_samples = problem.readings, sample_count(problem.n_nodes)
+def deviations(problem: Problem, model: Model, tol: float) -> Array:
+    """Return the deviation of a new reading, for each node and output.
+
+    The solves stop at the fit's ``tol``, so the deviations include the error it leaves.
+    """
+    readings = problem.readings
     folds = readings.folds(problem.seed)
     # Each reading has a squared error, in units of its variance. What lies between the
     # readings of one node is noise, whose variance is alpha.
     total = readings.weights[np.concatenate(folds)].sum()
     squares = readings.scatter / model.alpha * total / readings.weights.sum()
-    # The solves must leave far less than the noise, which may be far below the signal.
+    # They stop sooner if they leave a variance that is lost beside the noise's.
     signal = model.weights["local"] * readings.weights.sum()
     signal *= model.local.variances.mean() if model.local else 0
     signal += problem.column_weights(model.weights) @ problem.gram.diagonal()
-    tol = ROUGH / np.sqrt(1 + signal / len(readings.nodes) / model.alpha)
+    noise = model.alpha / (model.alpha + signal / len(readings.nodes))
+    tol = max(tol, np.sqrt(ROUGH * noise) / 2)
     # The scale is a mean over many nodes, and so needs fewer samples.
-    few = max(n_samples // 8, 2 * panel_width(FLOAT32))
+    few = panel_width(FLOAT32)
     for fold in folds:
         solver, nodes = Solver(problem, model, tol, few, fold), readings.nodes[fold]
         targets = problem.centred(fold)[1]
         errors = solver.predict_all(targets)[nodes] - targets[fold]
         variances = _variances(problem, model, solver, few)[nodes]
+        # The inverse of a mean of few squares is too large on average, by this much.
+        variances /= 1 - 2 / few * (1 - model.alpha / variances) ** 2
         squares += (readings.weights[fold] / variances) @ errors**2
+    # A sample that takes many iterations costs as one on a larger graph does.
+    effort = max(solver.n_iterations // TYPICAL_PRODUCTS, 1)
+    n_samples = sample_count(effort * problem.n_nodes)
     solver = Solver(problem, model, tol, n_samples)
     variances = _variances(problem, model, solver, n_samples)
     solver.warn_if_short()

@@ -21,7 +21,7 @@ ROUGH = 0.03
 # A diagonal entry below this share of max h is too noisy to divide by.
 _SMALLEST_ENTRY = 1e3 * SERIES_TOL
 # Products in a typical solve, over which a factorisation must pay for itself.
-_TYPICAL_PRODUCTS = 20
+TYPICAL_PRODUCTS = 20
 # On up to so many nodes a tight tolerance gets an exact diagonal.
 _EXACT_NODES = 10_000
 # Random signals times nodes: what a small graph can afford for less noise.
@@ -104,7 +104,7 @@ class LocalKernel:
         error = tol * min(self._smallest, self._bottom + noise * self._smallest)
         # Where h nears 0 its series is lifted, lest the kernel become indefinite.
         lift = max(error - self._bottom, 0)
-        n_uses = _TYPICAL_PRODUCTS * -(-n_columns // panel_width(FLOAT32))
+        n_uses = TYPICAL_PRODUCTS * -(-n_columns // panel_width(FLOAT32))
         series = Filter.plan(
             lambda x: self._relative(x) + lift, self._costs, error, n_uses, relative=tol
         )

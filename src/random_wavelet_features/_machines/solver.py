@@ -6,7 +6,6 @@ preconditioner is the same matrix with only the diagonal of ``C``, inverted by t
 Woodbury identity.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +43,7 @@ class Solver:
         held_out: Array | None = None,
     ) -> None:
         self._problem, self._model, self._tol = problem, model, tol
-        self.residual = 0.0  # the worst so far
+        self._outcomes: list[tuple[int, float]] = []  # threads append theirs
         kept: Array | slice = slice(None)
         if held_out is not None:
             kept = np.delete(np.arange(len(problem.roots)), held_out)
@@ -66,9 +65,12 @@ class Solver:
             gram = self._design.T @ (self._design / self._diagonal)
         self._inverse = solve_shrunk(gram, self._weights[:, 0], np.eye(len(gram)))
 
-    def predict_all(
-        self, targets: Array, on_done: Callable[[], object] = lambda: None
-    ) -> Array:
+    @property
+    def n_iterations(self) -> int:
+        """The most that any solve so far took."""
+        return max(count for count, _ in self._outcomes)
+
+    def predict_all(self, targets: Array) -> Array:
         """Do as `predict` for any number of columns, on all threads."""
         means = np.empty((self._problem.n_nodes, targets.shape[1]))
 
@@ -77,7 +79,7 @@ class Solver:
 
         groups = slices(targets.shape[1], self.width)
         each = max(self._problem.n_threads // len(groups), 1)
-        map_tasks(solve, groups, self._problem.n_threads, on_done)
+        map_tasks(solve, groups, self._problem.n_threads)
         return means
 
     def predict(self, targets: Array, n_threads: int = 1) -> Array:
@@ -89,11 +91,13 @@ class Solver:
         solution = np.zeros_like(right)
         residual, direction = right.copy(), np.zeros_like(right)
         norms, energy = _dots(right, right), np.zeros(right.shape[1])
-        for _ in range(_MAX_ITERATIONS):
+        n_iterations = 0
+        while n_iterations < _MAX_ITERATIONS:
             stop_if_cancelled()
             is_open = _dots(residual, residual) > self._tol**2 * norms
             if not is_open.any():
                 break
+            n_iterations += 1
             step = self._precondition(residual)
             energy, before = _dots(residual, step), energy
             direction = step + _ratio(energy, before) * direction
@@ -107,7 +111,7 @@ class Solver:
         # The recurrence's residual falls for ever; the true one stops at rounding.
         residual = right - self._image(solution, means)
         reached = np.sqrt(_ratio(_dots(residual, residual), norms).max())
-        self.residual = max(self.residual, reached)
+        self._outcomes.append((n_iterations, reached))
         self._problem.low_rank(self._weights * (self._design.T @ solution), means)
         return sizes * means
 
@@ -129,9 +133,10 @@ class Solver:
 
     def warn_if_short(self) -> None:
         """Warn if any solve so far has missed the tolerance."""
-        if not self.residual <= self._tol:
+        residual = np.max([reached for _, reached in self._outcomes])
+        if not residual <= self._tol:
             warn(
-                f"The solve stopped at a relative residual of {self.residual:.2g}, "
+                f"The solve stopped at a relative residual of {residual:.2g}, "
                 f"short of tol={self._tol:g}. Raise alpha or tol, or lower sigma.",
                 ConvergenceWarning,
             )
