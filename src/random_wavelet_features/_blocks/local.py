@@ -10,8 +10,10 @@ from .._filtering.operator import Operator
 from .._filtering.panels import (
     CACHE_LINE,
     PANELS_PER_THREAD,
+    Sampler,
     aligned_zeros,
     panel_width,
+    quantile_panel,
     slices,
 )
 from .._filtering.polynomials import Polynomial
@@ -74,10 +76,10 @@ class LocalBlock:
         block._panels[panel, rows, lane] = 1
         return block
 
-    def draw(self, seed: int) -> Self:
+    def draw(self, seed: int, sampler: Sampler = quantile_panel) -> Self:
         """Fill the block with Gaussian signals."""
         panels = self._panels
-        self.edit(lambda i, panel: self.operator.draw(panel, seed, i), Progress())
+        self.edit(lambda i, panel: sampler(panel, seed, (0, i)), Progress())
         panels[-1, :, self._width - (len(panels) - 1) * panels.shape[2] :] = 0
         return self
 
@@ -268,9 +270,14 @@ class LocalBackend:
         return has_room(n_bytes)
 
     def draw(
-        self, operator: Operator, width: int, dtype: DType, seed: int
+        self,
+        operator: Operator,
+        width: int,
+        dtype: DType,
+        seed: int,
+        sampler: Sampler = quantile_panel,
     ) -> LocalBlock:
-        return LocalBlock(operator, width, dtype, self.n_threads).draw(seed)
+        return LocalBlock(operator, width, dtype, self.n_threads).draw(seed, sampler)
 
     def map_operator(
         self,

@@ -22,8 +22,10 @@ from scipy import sparse
 from .._filtering.operator import Operator
 from .._filtering.panels import (
     CACHE_LINE,
+    Sampler,
     new_panel,
     panel_width,
+    quantile_panel,
     slices,
 )
 from .._filtering.polynomials import Polynomial
@@ -72,9 +74,14 @@ def _row_chunk(matrix: "Features | Sparse") -> int:
 
 
 def _draw_panel(
-    operator: Operator, dtype: DType, seed: int, index: int, width: int
+    operator: Operator,
+    sampler: Sampler,
+    dtype: DType,
+    seed: int,
+    index: int,
+    width: int,
 ) -> Array:
-    panel = operator.draw(new_panel(operator.n_nodes, dtype), seed, index)
+    panel = sampler(new_panel(operator.n_nodes, dtype), seed, (0, index))
     return operator.from_panel(panel, width)
 
 
@@ -288,14 +295,21 @@ class DaskBackend:
         return has_room(n_bytes) and all(2 * n_bytes <= limit for limit in limits)
 
     def draw(
-        self, operator: Operator, width: int, dtype: DType, seed: int
+        self,
+        operator: Operator,
+        width: int,
+        dtype: DType,
+        seed: int,
+        sampler: Sampler = quantile_panel,
     ) -> DaskBlock:
         """Return the Gaussian signals that the local backend would draw."""
         remote = self._ship(operator)
         panels = []
         for index, span in enumerate(slices(width, panel_width(dtype))):
             count = span.stop - span.start
-            panel = dask.delayed(_draw_panel)(remote, dtype, seed, index, count)
+            panel = dask.delayed(_draw_panel)(
+                remote, sampler, dtype, seed, index, count
+            )
             panels.append(da.from_delayed(panel, (operator.n_nodes, count), dtype))
         return DaskBlock(da.concatenate(panels, axis=1), operator, remote, self._runner)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Protocol, Self, TypeVar
 
 from .._filtering.operator import Operator
+from .._filtering.panels import Sampler, quantile_panel
 from .._filtering.polynomials import Polynomial
 from .._support.progress import Progress
 from .._support.types import Array, DType, Features, Sparse
@@ -63,7 +64,14 @@ class Backend(Protocol):
     def has_room(self, n_bytes: float) -> bool:
         """Tell whether every process that filters can hold so much more."""
 
-    def draw(self, operator: Operator, width: int, dtype: DType, seed: int) -> Block:
+    def draw(
+        self,
+        operator: Operator,
+        width: int,
+        dtype: DType,
+        seed: int,
+        sampler: Sampler = quantile_panel,
+    ) -> Block:
         """Return ``width`` Gaussian signals."""
 
     def map_operator(

@@ -39,8 +39,6 @@ _DENSE_SHARE = 0.6
 _DEGREE_BY_ANGLE = 10
 # Solves with each panel, to count or to filter, whatever the graph.
 _SOLVES = 7
-# From so many nodes, Gaussian probes are a large part of a fit on the faster routes.
-_SLOW_DRAW = 50_000
 _PROBE_PANELS = N_PROBES // panel_width(FLOAT32)
 
 
@@ -74,17 +72,11 @@ def announce(route: str, reason: str) -> None:
 def _count(problem: Problem) -> Survey:
     """Count eigenvalues through whichever operator will filter sooner."""
     request, costs = problem.request, problem.costs
-    is_quick = (
-        not request.degree
-        and problem.laplacian.n_nodes >= _SLOW_DRAW
-        and costs.is_spatial
-    )
     question = Question(
         lambda survey: request.width(problem.planned_rank(survey)),
         request.seed,
         problem.backend.n_threads,
         request.is_flat,
-        probes="signs" if is_quick else "gaussian signs",
     )
     shortcut: Callable[[Survey], Survey | None]
     if request.degree:  # it is the Laplacian's, for as long as that can be counted

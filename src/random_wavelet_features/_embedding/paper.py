@@ -18,6 +18,7 @@ from .._eigen.request import Request
 from .._filtering.costs import Costs
 from .._filtering.functions import heights, root_series
 from .._filtering.operator import LaplacianOperator
+from .._filtering.panels import gaussian_panel
 from .._filtering.polynomials import jackson_low_pass
 from .._spectrum.factored import factor_if_stiff
 from .._spectrum.survey import Question, Survey, count_eigenvalues, survey_at_degree
@@ -57,7 +58,7 @@ def paper(
     if width < n_nodes:
         # 3. Draw the Gaussian signals G.
         with progress.stage("drawing signals"):
-            signals = backend.draw(operator, width, dtype, seed)
+            signals = backend.draw(operator, width, dtype, seed, gaussian_panel)
         # 4. Q = ortho(p_chi(L) G).
         with progress.stage("filtering signals", signals.n_panels):
             signals = signals.filter(range_filter.polynomial(), progress)

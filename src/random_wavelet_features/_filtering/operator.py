@@ -27,7 +27,6 @@ from .panels import (
     CACHE_LINE,
     CACHED_ROWS,
     CsrArrays,
-    gaussian_panel,
     new_panel,
     slices,
 )
@@ -147,10 +146,6 @@ class Operator(ABC):
 
         Threads are for a caller with only one panel. They change no bit of the result.
         """
-
-    def draw(self, panel: Array, seed: int, index: int) -> Array:
-        """Fill a panel with the Gaussian signals of this number in a block."""
-        return gaussian_panel(panel, seed, (0, index))
 
     def to_panel(self, signals: Array, dtype: DType, first: int = 0) -> Array:
         """Return as a new panel the signals, in node order, from column ``first``."""

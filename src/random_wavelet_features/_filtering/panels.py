@@ -5,6 +5,7 @@ then one aligned load, and panels never depend on each other.
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import TypeAlias
 
@@ -15,6 +16,8 @@ from .._support.types import Array, DType
 
 # A CSR matrix as compiled code takes it: row pointers, column indices and values.
 CsrArrays: TypeAlias = tuple[Array, Array, Array]
+# Fills a panel with random values, given a seed and a key.
+Sampler: TypeAlias = Callable[[Array, int, tuple[int, ...]], Array]
 
 CACHE_LINE = 64
 # The signals, and two iterates of the recurrence.

@@ -18,7 +18,7 @@ from .._support.types import FLOAT32, FLOAT64, Array, DType
 from . import cholesky
 from .elimination import Elimination
 from .operator import NO_DOTS, Operator
-from .panels import new_panel, quantile_panel
+from .panels import new_panel
 from .reference import run_steps
 
 # Shifts below this share of the largest eigenvalue are rounding, even in float64.
@@ -116,10 +116,6 @@ class ResolventOperator(Operator):
             )
             current, previous = previous, current
         return current, previous
-
-    def draw(self, panel: Array, seed: int, index: int) -> Array:
-        # NumPy's Gaussians would cost as much as half of the few solves that follow.
-        return quantile_panel(panel, seed, (0, index))
 
     def factor(self) -> cholesky.Factors | SuperLU:
         """Return the factors of ``M / shift + I``, or raise `FactorisationError`."""

@@ -6,7 +6,7 @@ The mean of ``g.T @ p(L) @ g`` is Hutchinson's estimate of the trace of ``p(L)``
 count at every ``x`` at once, and the paper's dichotomy is a search in that table.
 """
 
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,10 +31,6 @@ _MIN_CELLS = 1024
 # Moments cannot exceed the zeroth unless an eigenvalue lies outside the interval.
 _MAX_MOMENT = 1.5
 _ONE_MINUS = np.array([[-1.0, -1.0, 0.0, 0.0]])
-
-# Signs have the least variance. Drawn as such they cost a tenth; those of Gaussians
-# keep the seeded results of every version the same.
-ProbeKind = Literal["signs", "gaussian signs", "gaussian"]
 
 
 @storage.public
@@ -133,8 +129,9 @@ def _unwrap(values: Any) -> Any:
 class Moments:
     """Chebyshev moments on ``[operator.lower, upper]``, extended on demand.
 
-    With ``smooth`` the probes are first multiplied by ``1 - point``. That is for the
-    resolvent, whose crowd of points by 1 would otherwise blur into every count.
+    The probes are random signs, which have the least variance, unless they are to be
+    ``gaussian``. With ``smooth`` they are first multiplied by ``1 - point``. That is
+    for the resolvent, whose crowd of points by 1 would otherwise blur into every count.
     """
 
     def __init__(
@@ -146,7 +143,7 @@ class Moments:
         seed: int,
         n_threads: int,
         *,
-        probes: ProbeKind = "gaussian signs",
+        gaussian: bool = False,
         smooth: bool = False,
     ) -> None:
         self.operator, self.upper, self.dtype = operator, upper, dtype
@@ -156,20 +153,18 @@ class Moments:
         self._interval = (operator.lower - operator.rounding(dtype), upper + slack)
 
         def draw(columns: slice) -> tuple[Array, Array]:
-            if probes == "signs":
-                panel = sign_panel(operator.order, dtype, seed, columns.start)
-            else:
+            if gaussian:
                 panel = new_panel(operator.n_nodes, dtype)
                 gaussian_panel(panel, seed, (1, columns.start))
-            if probes == "gaussian signs":
-                np.copysign(1, panel, out=panel)
+            else:
+                panel = sign_panel(operator.order, dtype, seed, columns.start)
             panel[:, columns.stop - columns.start :] = 0
             pair = panel, new_panel(operator.n_nodes, dtype)
             return operator.advance(_ONE_MINUS, *pair) if smooth else pair
 
         self._pairs = map_tasks(draw, slices(n_probes, panel_width(dtype)), n_threads)
         self._zeroth = float(operator.n_nodes * n_probes)
-        if probes == "gaussian" or smooth:
+        if gaussian or smooth:
             self._zeroth = sum(
                 float(np.einsum("ij,ij", panel, panel, dtype=np.float64))
                 for panel, _ in self._pairs

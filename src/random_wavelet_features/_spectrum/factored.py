@@ -92,14 +92,7 @@ def _moments(
     operator: Operator, dtype: DType, n_probes: int, seed: int, n_threads: int
 ) -> Moments:
     return Moments(
-        operator,
-        operator.upper,
-        dtype,
-        n_probes,
-        seed,
-        n_threads,
-        probes="signs",
-        smooth=True,
+        operator, operator.upper, dtype, n_probes, seed, n_threads, smooth=True
     )
 
 

@@ -13,7 +13,7 @@ from .._filtering.operator import LaplacianOperator, Operator
 from .._filtering.polynomials import MAX_DEGREE
 from .._graph.laplacian import Laplacian
 from .._support.types import FLOAT32, FLOAT64, Array, DType
-from .density import Moments, ProbeKind, SpectralDensity
+from .density import Moments, SpectralDensity
 
 # Up to this size a dense eigendecomposition takes milliseconds.
 TINY = 200
@@ -116,7 +116,6 @@ class Question:
     seed: int
     n_threads: int
     is_flat: Callable[[float, float], bool] = lambda lower, upper: False
-    probes: ProbeKind = "gaussian signs"
 
     def count(self, survey: Survey) -> int:
         """Return the number of the eigenvalue."""
@@ -143,8 +142,8 @@ def count_eigenvalues(
     """
 
     def start(upper: float, dtype: DType) -> Moments:
-        seed, n_threads, probes = question.seed, question.n_threads, question.probes
-        return Moments(operator, upper, dtype, N_PROBES, seed, n_threads, probes=probes)
+        seed, n_threads = question.seed, question.n_threads
+        return Moments(operator, upper, dtype, N_PROBES, seed, n_threads)
 
     upper = operator.upper
     if trust_lanczos:
@@ -229,8 +228,9 @@ def survey_at_degree(
 ) -> Survey:
     """Count eigenvalues with a filter of one degree, on Gaussian probes if any."""
     count, upper = n_gaussian or N_PROBES, operator.upper
-    kind: ProbeKind = "gaussian" if n_gaussian else "gaussian signs"
-    moments = Moments(operator, upper, FLOAT64, count, seed, n_threads, probes=kind)
+    moments = Moments(
+        operator, upper, FLOAT64, count, seed, n_threads, gaussian=n_gaussian > 0
+    )
     moments.extend(degree)
     return Survey(operator, upper, moments.density())
 
