@@ -62,7 +62,8 @@ class LocalBlock:
         gram_dtype: DType = FLOAT64,
     ) -> None:
         self.dtype, self._gram_dtype = dtype, gram_dtype
-        self.operator, self._width, self._n_threads = operator, width, n_threads
+        self.operator, self._width = operator, width
+        self._n_threads = operator.useful_threads(n_threads, width)
         lanes = panel_width(dtype)
         self.n_panels = -(-width // lanes)
         self._panels = aligned_zeros((self.n_panels, operator.n_nodes, lanes), dtype)
@@ -89,9 +90,15 @@ class LocalBlock:
         return self._panels
 
     def filter(self, polynomial: Polynomial, progress: Progress) -> Self:
-        return self.edit(
-            lambda index, panel: self.operator.apply(polynomial, panel), progress
-        )
+        # The last few panels share the threads that would otherwise be idle.
+        n_last = self.n_panels % self._n_threads
+
+        def filter_panel(index: int, panel: Array) -> Array:
+            is_last = index >= self.n_panels - n_last
+            n_threads = self._n_threads // n_last if is_last else 1
+            return self.operator.apply(polynomial, panel, n_threads)
+
+        return self.edit(filter_panel, progress)
 
     def edit(self, function: Callable[[int, Array], Array], progress: Progress) -> Self:
         """Replace each panel by ``function(index, panel)``, which may overwrite it."""

@@ -8,7 +8,7 @@ from .._filtering.polynomials import JacobiFilter
 from .convergence import Model
 
 # Cuts tried, as multiples of the distance from lambda_K to lambda_K+r past lambda_K.
-_NEAR_CUTS = (1.0, 0.4, 2.5)
+_NEAR_CUTS = (0.4, 1.0, 2.5)
 # Further cuts, as shares of the spectrum past lambda_K, for when lambda_K is repeated.
 _FAR_CUTS = (1e-6, 1e-5, 1e-4, 1e-3, 4e-3, 0.015, 0.06, 0.25)
 # The stop band keeps at least this share of the spectrum.
@@ -30,20 +30,23 @@ def next_filter(
     max_degree: int,
     *,
     spend_all: bool = False,
+    slack: int = 0,
 ) -> JacobiFilter:
     """Return the filter that brings the predicted excess to ``goal`` most cheaply.
 
     Its degree is then cut to ``max_degree``, and to a growth of ``max_growth`` at the
     lowest point, beyond which rounding would erase the weaker directions. With
-    ``spend_all`` the degree is the most that those two allow.
+    ``spend_all`` the degree is the most that those two allow. A ``slack`` is the
+    number of degrees that take as long to apply as one prediction takes to make: no
+    prediction is made that could only save less.
     """
     so_far = model.log_gain(applied)
 
-    def affordable(cut: float) -> int:
+    def affordable(cut: float, most: int = max_degree) -> int:
         def overgrows(degree: int) -> bool:
             return model.growth(model.candidate(cut, degree)) > max_growth
 
-        return max(_least(overgrows, max_degree + 1) - 1, 1)
+        return max(_least(overgrows, most) - 1, 1) if overgrows(most) else most
 
     def excess(cut: float, degree: int) -> float:
         gain = model.log_gain([model.candidate(cut, degree)])
@@ -55,21 +58,22 @@ def next_filter(
     cuts = _candidate_cuts(model)
     best_cut, best_degree = None, max_degree + 1
     for cut in cuts:
+        # A rival takes a prediction or more, and never saves half the degree.
+        if best_cut is not None and best_degree <= 2 * slack * len(cuts):
+            break
         ceiling = int((best_degree - 1) / _DEGREE_PRECISION)
         ceiling = min(ceiling, _rough_degree(model, cut, _MODELLED_GROWTH))
         if ceiling < 1 or (best_cut is not None and not suffices(cut, ceiling)):
             continue
         start = min(_rough_degree(model, cut, _TYPICAL_GROWTH), ceiling)
-        degree = _least(partial(suffices, cut), ceiling + 1, start)
+        degree = _least(partial(suffices, cut), ceiling + 1, start, slack)
         if degree <= ceiling:
             best_cut, best_degree = cut, degree
     if best_cut is None:  # no one filter will do: take the longest stride
         best_cut = min(cuts, key=lambda cut: excess(cut, affordable(cut)))
 
-    degree = affordable(best_cut)
-    if not spend_all:
-        degree = min(degree, best_degree)
-    return model.candidate(best_cut, degree)
+    most = max_degree if spend_all else min(best_degree, max_degree)
+    return model.candidate(best_cut, affordable(best_cut, most))
 
 
 def _candidate_cuts(model: Model) -> list[float]:
@@ -89,12 +93,14 @@ def _rough_degree(model: Model, cut: float, growth: float) -> int:
     return max(int(math.log(growth) / rate), 1) + model.n_roots
 
 
-def _least(holds: Callable[[int], bool], limit: int, start: int = 1) -> int:
+def _least(
+    holds: Callable[[int], bool], limit: int, start: int = 1, slack: int = 0
+) -> int:
     """Return about the least degree for which ``holds``, or ``limit`` if none below."""
     low, high = 0, start
     while high < limit and not holds(high):
         low, high = high, limit if high == limit - 1 else min(2 * high, limit - 1)
-    while high - low > 1 and high > low * _DEGREE_PRECISION:
+    while high - low > 1 + slack and high > low * _DEGREE_PRECISION:
         middle = (low + high) // 2
         low, high = (low, middle) if holds(middle) else (middle, high)
     return high

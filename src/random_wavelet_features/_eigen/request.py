@@ -1,7 +1,7 @@
 """What is asked for: a kernel and a rank, either of which may be left to ``tol``."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import optimize
@@ -83,6 +83,10 @@ class Request:
     seed: int = 0
     n_oversamples: int | None = None
     degree: tuple[int, int] | None = None  # of the range filter and the kernel filter
+    # A fit settles on the same eigenvalues several times, and each is a search.
+    _sigmas: dict[tuple[float, float], float] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @classmethod
     def from_parameters(
@@ -121,8 +125,10 @@ class Request:
             return self.kernel, self.rank
         # At full rank nothing is left out; the last eigenvalue then sets the width.
         left_out = eigenvalues[min(self.rank, len(eigenvalues) - 1)]
-        sigma = self._choose_sigma(float(eigenvalues[0]), float(left_out))
-        return self.with_sigma(sigma), self.rank
+        ends = float(eigenvalues[0]), float(left_out)
+        if ends not in self._sigmas:
+            self._sigmas[ends] = self._choose_sigma(*ends)
+        return self.with_sigma(self._sigmas[ends]), self.rank
 
     def with_default_kernel(self) -> "Request":
         """Return this request with the estimator's default kernel, sigma and tol."""

@@ -4,6 +4,8 @@ Counting eigenvalues by polynomials of the Laplacian starts at a low degree. Eac
 before the degree is raised, the counts so far predict what the *polynomial* route would
 still cost. If starting from a coarse graph should cost less, it takes the *coarse*
 route; failing that, if a factorisation is known to cost less, the *factored* one.
+On a road-like graph the factored route is tried first, and the polynomial one is not
+prepared at all.
 """
 
 import logging
@@ -11,18 +13,23 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from .._filtering.panels import panel_width
 from .._filtering.polynomials import MAX_DEGREE
 from .._spectrum.factored import FactoredSurvey, count_by_solves, factor_if_stiff
 from .._spectrum.survey import (
+    FIRST_DEGREE,
     N_PROBES,
     RESOLVED,
     TINY,
     Question,
     Survey,
     count_eigenvalues,
+    flat_guess,
+    quick_survey,
 )
+from .._support.threads import map_tasks
 from .._support.types import FLOAT32
 from .coarse.counts import CoarseSurvey
 from .coarse.relaxation import relax_from_coarse_graph, survey_coarsely
@@ -79,13 +86,19 @@ def _count(problem: Problem) -> Survey:
         request.is_flat,
     )
     shortcut: Callable[[Survey], Survey | None]
+    survey = None
     if request.degree:  # it is the Laplacian's, for as long as that can be counted
         shortcut = partial(factor_if_stiff, costs=costs, question=question)
     else:
         may_coarsen = problem.backend.has_panels_at_hand and not problem.coarse_failure
         shortcut = _CheaperRoute(problem, question, may_coarsen)
-    survey = count_eigenvalues(
-        costs.operator, question, shortcut, trust_lanczos=problem.trust_lanczos
+        survey = shortcut.factor_at_once()
+    survey = survey or count_eigenvalues(
+        costs.operator,
+        question,
+        shortcut,
+        trust_lanczos=problem.trust_lanczos,
+        least_degree=FIRST_DEGREE,  # the Ritz values will correct the counts
     )
 
     if isinstance(survey, CoarseSurvey):
@@ -109,7 +122,8 @@ class _CheaperRoute:
 
     def __call__(self, survey: Survey) -> Survey | None:
         costs = self.problem.costs
-        seconds, n_panels = self._polynomial_cost(survey)
+        guess = survey if survey.is_final else survey.extrapolate()
+        seconds, n_panels = self._polynomial_cost(guess)
         if self.may_coarsen and costs.coarsening(n_panels) < seconds:
             self.may_coarsen = False
             if coarse := survey_coarsely(self.problem, survey, self.question):
@@ -117,9 +131,26 @@ class _CheaperRoute:
         order = costs.factor_within(seconds, _SOLVES, n_panels + _PROBE_PANELS)
         return count_by_solves(survey, costs, order, self.question) if order else None
 
-    def _polynomial_cost(self, survey: Survey) -> tuple[float, int]:
+    def factor_at_once(self) -> Survey | None:
+        """Count by solves if the graph is road-like, and a guess says that they pay."""
+        costs, question = self.problem.costs, self.question
+        if not costs.is_road_like:
+            return None
+        seconds, n_panels = self._polynomial_cost(flat_guess(costs.operator))
+        work = _SOLVES, n_panels + _PROBE_PANELS
+        if seconds < costs.factoring(*work):
+            return None
+        # The search for an order has one thread, so another counts the large
+        # eigenvalues meanwhile: solves cannot tell those apart.
+        tasks: list[Callable[[], Any]] = [
+            lambda: costs.factor_within(seconds, *work),
+            lambda: quick_survey(self.problem.laplacian, question.seed),
+        ]
+        order, rough = map_tasks(lambda task: task(), tasks, question.n_threads)
+        return count_by_solves(rough, costs, order, question) if order else None
+
+    def _polynomial_cost(self, guess: Survey) -> tuple[float, int]:
         """Return the seconds left on that route, and the panels of signals."""
-        guess = survey if survey.is_final else survey.extrapolate()
         count, lower = self.question.count(guess), guess.operator.lower
         share = (guess.density.eigenvalue(count) - lower) / (guess.upper - lower)
         angle = max(2 * math.asin(math.sqrt(share)), RESOLVED / MAX_DEGREE)

@@ -30,22 +30,12 @@ MAX_PASSES = 60
 _PLANNING_GOAL = 0.3
 # The most that a first pass may favour the lowest point, for each precision.
 _FIRST_GROWTH = {FLOAT32: 2e4, FLOAT64: 1e10}
-# Later passes start from separated vectors. They are sized from the last one, to leave
-# this much rounding in the wanted vectors, within these multiples of the first growth.
-_ROUNDING_GOAL = {FLOAT32: 1e-4, FLOAT64: 1e-7}
-_GROWTH_RANGE = (1e-3, 1e3)
+# Each pass separates the vectors further, so the next may grow ten times as much, up
+# to this factor in all.
+_LATER_GROWTH = 1000
 # After a second pass the counts are kept at least as sharp as the filter. Otherwise a
 # repeated eigenvalue at the cut looks like a band that is yet to be filtered out.
 _SHARPNESS = 2
-
-
-@dataclass(frozen=True)
-class _Plan:
-    """What the next filter is chosen from."""
-
-    model: Model  # the best estimate of the spectrum
-    max_growth: float
-    goal: float = _PLANNING_GOAL
 
 
 @dataclass(frozen=True)
@@ -90,16 +80,19 @@ def iterate(problem: Problem, survey: Survey) -> Eigenpairs:
         block = backend.draw(
             survey.operator, len(model.points), precision, request.seed
         )
-    plan, history = _Plan(model, _FIRST_GROWTH[precision]), _History()
+    goal, history = _PLANNING_GOAL, _History()
     budget = request.degree[0] if request.degree else MAX_DEGREE
+    # A solve takes far longer than a product, and there are only a few.
+    slack = 0 if survey.operator.n_roots else problem.costs.planning(block.n_panels)
     while True:
         chosen = next_filter(
-            plan.model,
+            model,
             history.filters,
-            plan.goal,
-            plan.max_growth,
+            goal,
+            _FIRST_GROWTH[precision] * min(10 ** len(history.filters), _LATER_GROWTH),
             max_degree=budget - history.degree,
             spend_all=bool(request.degree),
+            slack=slack,
         )
         with progress.stage("filtering signals", block.n_panels):
             block = block.filter(chosen.polynomial(), progress)
@@ -118,7 +111,7 @@ def iterate(problem: Problem, survey: Survey) -> Eigenpairs:
             is_done = verdict.excess <= 1 or len(history.filters) >= MAX_PASSES
             if history.degree >= budget or (is_done and not request.degree):
                 break
-            plan = _replan(problem, survey, plan, history, basis, verdict)
+            model, goal = _replan(problem, survey, history, basis, verdict)
             block = basis.block.multiply(basis.rotation)
 
     problems = (_shortfall(problem, history),) if verdict.kernel_excess > 1 else ()
@@ -148,13 +141,12 @@ def _ritz_pairs(problem: Problem, survey: Survey, block: Block) -> Basis:
 def _replan(
     problem: Problem,
     survey: Survey,
-    plan: _Plan,
     history: _History,
     basis: Basis,
     verdict: Verdict,
-) -> _Plan:
-    """Correct the plan with what the last pass has shown."""
-    operator, points, precision = survey.operator, basis.values, basis.block.dtype
+) -> tuple[Model, float]:
+    """Return the spectrum and the goal to plan by, after what the last pass showed."""
+    operator, points = survey.operator, basis.values
     # Hold the counts' estimates to what the Ritz values, upper bounds, allow.
     lowest = np.full(len(points), -np.inf)
     tested = operator.eigenvalues(points[: len(verdict.bias)])
@@ -163,15 +155,7 @@ def _replan(
     model = problem.model(survey, np.clip(survey.lowest(len(points)), lowest, points))
     # If the model thinks better of the basis than the test, aim lower by as much.
     predicted = model.predict(model.log_gain(history.filters)).excess
-    goal = _PLANNING_GOAL * min(predicted / max(verdict.excess, 1), 1)
-    rounding = basis.sensitivity[: model.rank + 1].max() * float(
-        np.finfo(precision).eps
-    )
-    growth = (
-        plan.model.growth(history.filters[-1]) * _ROUNDING_GOAL[precision] / rounding
-    )
-    low, high = (_FIRST_GROWTH[precision] * end for end in _GROWTH_RANGE)
-    return _Plan(model, min(max(growth, low), high), goal)
+    return model, _PLANNING_GOAL * min(predicted / max(verdict.excess, 1), 1)
 
 
 def _shortfall(problem: Problem, history: _History) -> str:

@@ -25,6 +25,8 @@ _COARSE_SETUP, _COARSE_PRODUCTS = 130, 35
 # With fewer neighbours a graph is largely chains and trees, as roads are. Merging them
 # distorts the eigenvectors, and their factor is small.
 _MESH_NEIGHBORS = 3.4
+# Predicting how well one range filter would do.
+_PREDICTION = 5e-4
 # How much slower SciPy's products are, and Python's search for an order.
 _SCIPY_SLOWER, _PYTHON_SLOWER = 8, 100
 # Panels are shared among threads, but a factorisation has one. Assume so many.
@@ -82,6 +84,10 @@ class Costs:
         each = _PRODUCT_ENTRY * laplacian.adjacency.nnz
         each += _PRODUCT_ROW * laplacian.n_nodes + _CALL
         return count * _rounds(n_panels) * self._slower * each
+
+    def planning(self, n_panels: int) -> int:
+        """Return how many products take as long as judging one filter beforehand."""
+        return int(_PREDICTION / self.products(1, n_panels))
 
     def coarsening(self, n_panels: int) -> float:
         """Return the time of a coarse start; infinite if the graph is unsuited."""

@@ -35,6 +35,8 @@ from .polynomials import Polynomial
 # On smaller graphs SciPy finishes sooner than numba is imported.
 _COMPILED_FROM_NODES = 1000
 _COMPILED_FROM_ENTRIES = 100_000
+# Matrix entries times signals, from which a step outlasts the start of a thread.
+_THREADED_FROM = 500_000
 # Matrix entries in one compiled call, which cannot be interrupted: a fraction of a
 # second.
 _ENTRIES_PER_CALL = 50_000_000
@@ -96,6 +98,11 @@ class Operator(ABC):
         return self.laplacian.n_nodes
 
     @property
+    def n_entries(self) -> int:
+        """The number of entries in the Laplacian."""
+        return int(self.laplacian.adjacency.nnz) + self.n_nodes
+
+    @property
     def is_compiled(self) -> bool:
         """Whether the steps run on the compiled path."""
         return self._step is not reference
@@ -114,6 +121,10 @@ class Operator(ABC):
     def position(self) -> Array:
         """The row of each node."""
         return inverse_order(self.order)
+
+    def useful_threads(self, n_threads: int, n_signals: int) -> int:
+        """Return 1 where starting threads would take longer than they save."""
+        return n_threads if self.n_entries * n_signals >= _THREADED_FROM else 1
 
     def rounding(self, dtype: DType) -> float:
         """Return how far rounding can move the lowest point."""
@@ -310,10 +321,9 @@ class LaplacianOperator(Operator):
         return self.advance(np.array([[1.0, -shift, 0, 0]]), panel, result)[0]
 
     def _steps_per_call(self, layout: Layout) -> int:
-        n_entries = len(layout.indices) + self.n_nodes
         band = CHUNK_ROWS * (1 + np.mean(layout.reach - np.arange(len(layout.reach))))
         row_bytes = 2 * CACHE_LINE + (4 + layout.values.itemsize) * (
-            n_entries / self.n_nodes
+            self.n_entries / self.n_nodes
         )
         in_cache = CACHE_BYTES / (band * row_bytes)
-        return int(max(1, min(in_cache, _ENTRIES_PER_CALL / n_entries)))
+        return int(max(1, min(in_cache, _ENTRIES_PER_CALL / self.n_entries)))

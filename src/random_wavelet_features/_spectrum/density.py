@@ -24,12 +24,16 @@ from .._filtering.polynomials import chebyshev_points, chebyshev_steps, jackson_
 from .._support import storage
 from .._support.threads import map_tasks
 from .._support.types import Array, DType
+from .entropy import sharpen
 
 # Table entries for each degree: the count is smooth enough to interpolate between them.
 _CELLS_PER_DEGREE = 4
 _MIN_CELLS = 1024
 # Moments cannot exceed the zeroth unless an eigenvalue lies outside the interval.
 _MAX_MOMENT = 1.5
+# With fewer matrix entries than this times the degree squared, more products take less
+# time than sharpening does.
+_SHARPENED_FROM = 25
 _ONE_MINUS = np.array([[-1.0, -1.0, 0.0, 0.0]])
 
 
@@ -147,6 +151,7 @@ class Moments:
         smooth: bool = False,
     ) -> None:
         self.operator, self.upper, self.dtype = operator, upper, dtype
+        n_threads = operator.useful_threads(n_threads, n_probes)
         self._n_threads, self._smooth, self._n_probes = n_threads, smooth, n_probes
         # Rounding the matrix moves eigenvalues at the ends just outside the interval.
         slack = 2 * float(np.finfo(dtype).eps) * upper
@@ -213,6 +218,17 @@ class Moments:
             masses = np.diff(shares) / np.maximum(1 - middles, 1e-100) ** 2
             counts[1:-1] = np.cumsum(masses[:-1]) * self._zeroth / self._n_probes
         return SpectralDensity(points, np.minimum(counts, counts[-1]), degree)
+
+    def sharp_density(self) -> SpectralDensity | None:
+        """Return the counts of maximum entropy, if they pay and are a close fit."""
+        if self.operator.n_entries < _SHARPENED_FROM * self.degree**2:
+            return None
+        blurred, n_nodes = self.density(), self.operator.n_nodes
+        shares = np.diff(blurred.counts) / n_nodes
+        if (sharp := sharpen(shares, self._normalized(), 1 / n_nodes)) is None:
+            return None
+        counts = n_nodes * np.r_[0, np.minimum(np.cumsum(sharp[:-1]), 1), 1]
+        return SpectralDensity(blurred.grid, counts, self.degree)
 
     def resolution(self, point: float) -> float:
         """Return the degree times the angle of ``point``; the blur is about pi."""

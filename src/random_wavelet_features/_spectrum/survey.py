@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._filtering.operator import LaplacianOperator, Operator
+from .._filtering.panels import panel_width
 from .._filtering.polynomials import MAX_DEGREE
 from .._graph.laplacian import Laplacian
 from .._support.types import FLOAT32, FLOAT64, Array, DType
@@ -20,8 +21,8 @@ TINY = 200
 
 # A count of k is then off by about sqrt(2 k / 32).
 N_PROBES = 32
-# The first survey only serves to choose a route by; the second may be the last.
-_FIRST_DEGREE = 32
+# Enough to choose a route by, and on a social graph to plan the filter.
+FIRST_DEGREE = 32
 # The cut is resolved once its angle is about four widths of Jackson's blur.
 RESOLVED = 12.0
 # Where the density rises steeply the blur shifts the cut; counting goes on to this.
@@ -85,7 +86,7 @@ class Survey:
         )
         if not moments.extend(degree):
             return self
-        return replace(self, density=moments.density())
+        return replace(self, density=moments.sharp_density() or moments.density())
 
     def extrapolate(self) -> "Survey":
         """Replace the blurred low counts by a power law, which is only a guess.
@@ -134,7 +135,7 @@ def count_eigenvalues(
     shortcut: Callable[[Survey], Survey | None],
     *,
     trust_lanczos: bool = True,
-    least_degree: int = 2 * _FIRST_DEGREE,
+    least_degree: int = 2 * FIRST_DEGREE,
 ) -> Survey:
     """Count by polynomials of the Laplacian, ever more sharply, to answer a question.
 
@@ -149,7 +150,7 @@ def count_eigenvalues(
     if trust_lanczos:
         upper = estimate_upper(operator, question.seed)
     moments = start(upper, _counting_dtype(operator.lower, upper))
-    degree, limit = _FIRST_DEGREE, STIFF_DEGREE
+    degree, limit = FIRST_DEGREE, STIFF_DEGREE
     while True:
         if not moments.extend(degree) and moments.upper < operator.upper:
             moments = start(operator.upper, moments.dtype)
@@ -159,10 +160,16 @@ def count_eigenvalues(
         resolution = moments.resolution(survey.density.eigenvalue(count))
         if degree < least_degree:
             is_final = False
-        elif degree >= MAX_DEGREE or resolution >= _SHARP:
+        elif degree >= MAX_DEGREE:
             is_final = True
         elif resolution >= RESOLVED:
-            is_final = degree >= limit or _has_settled(moments, survey.density, count)
+            is_first = degree == FIRST_DEGREE
+            is_final = not is_first and _has_settled(moments, survey.density, count)
+            if not is_final and (sharp := moments.sharp_density()):
+                survey, is_final = replace(survey, density=sharp), True
+            is_final = (
+                is_final or degree >= limit or (resolution >= _SHARP and not is_first)
+            )
         else:
             is_final = degree >= limit and question.is_flat(
                 operator.laplacian.lower, question.ceiling(survey, moments)
@@ -170,8 +177,8 @@ def count_eigenvalues(
         survey = replace(survey, is_final=is_final)
         if (other := shortcut(survey)) or is_final:
             return other or survey
-        if degree < least_degree:
-            degree = least_degree
+        if degree < max(least_degree, 2 * FIRST_DEGREE):
+            degree = max(least_degree, 2 * FIRST_DEGREE)
         elif degree < limit:
             growth = min(max(1.15 * RESOLVED / max(resolution, 1), _MIN_GROWTH), 2)
             degree = min(int(degree * growth), limit)
@@ -235,11 +242,33 @@ def survey_at_degree(
     return Survey(operator, upper, moments.density())
 
 
+def flat_guess(operator: LaplacianOperator) -> Survey:
+    """Return evenly spread eigenvalues, which by Weyl's law is a surface's spectrum.
+
+    It takes no product. Thinner graphs have their lowest eigenvalues lower still.
+    """
+    lower, upper = operator.lower, operator.upper
+    shares = np.append(0, np.geomspace(1 / operator.n_nodes, 1, _LAW_CELLS))
+    grid, counts = lower + (upper - lower) * shares, operator.n_nodes * shares
+    return Survey(operator, upper, SpectralDensity(grid, counts, 0), is_final=False)
+
+
+def quick_survey(laplacian: Laplacian, seed: int) -> Survey:
+    """Count roughly, on one thread and one panel, without ordering the nodes."""
+    operator = LaplacianOperator(
+        laplacian, np.arange(laplacian.n_nodes, dtype=np.int32)
+    )
+    dtype = _counting_dtype(operator.lower, operator.upper)
+    moments = Moments(operator, operator.upper, dtype, panel_width(dtype), seed, 1)
+    moments.extend(FIRST_DEGREE)
+    return Survey(operator, operator.upper, moments.density(), is_final=False)
+
+
 def outline(operator: LaplacianOperator, seed: int, n_threads: int) -> SpectralDensity:
     """Return rough counts of the eigenvalues, for a fit that does not steer by them."""
     survey = count_eigenvalues(
         operator,
         Question(lambda survey: 1, seed, n_threads),
-        lambda so_far: so_far if so_far.density.degree > _FIRST_DEGREE else None,
+        lambda so_far: so_far if so_far.density.degree > FIRST_DEGREE else None,
     )
     return (survey if survey.is_final else survey.extrapolate()).spectrum()
