@@ -9,6 +9,7 @@ import numpy as np
 from .._filtering.operator import Operator
 from .._filtering.panels import (
     CACHE_LINE,
+    CACHED_ROWS,
     PANELS_PER_THREAD,
     Sampler,
     aligned_zeros,
@@ -24,9 +25,8 @@ from .._support.types import FLOAT64, Array, DType, Sparse
 
 _Result = TypeVar("_Result")
 
-# Rows handed to BLAS at a time: enough for its peak rate, few enough for the cache.
-_BLAS_ROWS = 1024
-_PANEL_ROWS = 8192  # of a single panel
+# Rows at a time where each takes little work, so that Python's share stays small.
+_LIGHT_ROWS = 8192
 # Row ranges in a pass over the block. Fixed, so that sums do not depend on n_jobs.
 _MAX_TASKS = 32
 # m x m matrices alive at once in the small eigenproblem.
@@ -115,7 +115,7 @@ class LocalBlock:
         """Return ``Y.T @ panel``."""
         lanes = panel.shape[1]
         total = np.zeros((self.n_panels, lanes, lanes))
-        for span in slices(len(panel), _PANEL_ROWS):
+        for span in slices(len(panel), _LIGHT_ROWS):
             total += self._panels[:, span].transpose(0, 2, 1) @ panel[span]
         return total.reshape(-1, lanes)[: self._width]
 
@@ -124,7 +124,7 @@ class LocalBlock:
         n_panels, n_nodes, lanes = self._panels.shape
         factors = np.zeros((n_panels, lanes, lanes), panel.dtype)
         factors.reshape(-1, lanes)[: self._width] = right
-        for span in slices(n_nodes, _PANEL_ROWS):
+        for span in slices(n_nodes, _LIGHT_ROWS):
             rows = panel[span]
             for own, factor in zip(self._panels[:, span], factors, strict=True):
                 rows += own @ factor
@@ -212,7 +212,7 @@ class LocalBlock:
     def _row_tasks(self) -> list[slice]:
         """Split the rows evenly, into tasks that outweigh their m x m partial sums."""
         n_nodes = self.operator.n_nodes
-        pairs = n_nodes // (4 * max(self._width, _BLAS_ROWS))
+        pairs = n_nodes // max(4 * self._width, 2 * CACHED_ROWS)
         return slices(n_nodes, -(-n_nodes // min(2 * max(pairs, 1), _MAX_TASKS)))
 
     def _for_rows(self, function: Callable[[slice], None]) -> None:
@@ -234,7 +234,7 @@ class LocalBlock:
 
 def _for_chunks(function: Callable[[slice], None], task: slice) -> None:
     length = task.stop - task.start
-    for chunk in slices(length, -(-length // max(length // _BLAS_ROWS, 1))):
+    for chunk in slices(length, -(-length // -(-length // CACHED_ROWS))):
         stop_if_cancelled()
         function(slice(task.start + chunk.start, task.start + chunk.stop))
 
@@ -303,7 +303,7 @@ class LocalBackend:
     ) -> list[_Result]:
         return map_tasks(
             lambda span: function(features[span], *(data[span] for data in row_data)),
-            slices(len(features), 4 * _BLAS_ROWS),
+            slices(len(features), _LIGHT_ROWS),
             self.n_threads,
         )
 

@@ -22,6 +22,7 @@ from scipy import sparse
 from .._filtering.operator import Operator
 from .._filtering.panels import (
     CACHE_LINE,
+    CACHED_ROWS,
     Sampler,
     new_panel,
     panel_width,
@@ -52,8 +53,6 @@ _Result = TypeVar("_Result")
 # A chunk of rows: large beside Dask's cost for a task, small beside a worker's memory.
 _CHUNK_BYTES = 32 * 2**20
 _MIN_CHUNKS = 4
-# Rows widened to float64 at a time.
-_GRAM_ROWS = 2048
 # Partial Gram matrices added by one task.
 _FAN_IN = 8
 # Panels that a task holds beside those of the recurrence: its input and its output.
@@ -107,7 +106,7 @@ def _inner_products(rows: Array, *others: Array) -> Array:
     """Return ``rows.T @ rows``, then ``rows.T @ other`` for each other, in float64."""
     totals = np.zeros((1 + len(others), rows.shape[1], rows.shape[1]))
     with serial_blas():
-        for span in slices(len(rows), _GRAM_ROWS):
+        for span in slices(len(rows), CACHED_ROWS):
             left = rows[span].astype(FLOAT64)
             totals[0] += left.T @ left
             for total, other in zip(totals[1:], others, strict=True):

@@ -21,7 +21,7 @@ from scipy import optimize, special
 
 from .._filtering.functions import heights
 from .._filtering.polynomials import JacobiFilter, chebyshev_points
-from .._spectrum.survey import Survey
+from .._spectrum.survey import CELLS, Survey
 from .._support.types import Array, SpectralFunction
 
 # The promise is error <= 1.1 optimum + floor, and trace share >= 0.99. The error is
@@ -43,8 +43,6 @@ _IN_HAND = 5.0
 
 # Beyond this factor, a surplus of noise is rounding rather than a miscounted tail.
 _MAX_RECOUNT = 8.0
-_TAIL_CELLS = 256
-_GUARD_CELLS = 48
 
 
 @dataclass(frozen=True)
@@ -87,8 +85,8 @@ class Model:
 
         # Cells hold geometrically more eigenvalues: fine by the cut, coarse far away.
         width, n_nodes = len(points), survey.operator.n_nodes
-        by_count = np.geomspace(width, n_nodes, _TAIL_CELLS // 2)
-        by_angle = chebyshev_points(points[-1], self.upper, _TAIL_CELLS // 2)
+        by_count = np.geomspace(width, n_nodes, CELLS)
+        by_angle = chebyshev_points(points[-1], self.upper, CELLS)
         edges = np.union1d(by_count, survey.density.count(by_angle))
         edges = edges[edges >= width]
         middles = np.interp(
@@ -96,7 +94,7 @@ class Model:
         )
         self.nodes = np.append(points, np.maximum(middles, points[-1]))
         self._masses = np.append(np.ones(width), np.diff(edges))
-        self._guard = np.linspace(points[0], points[rank - 1], _GUARD_CELLS)
+        self._guard = np.linspace(points[0], points[rank - 1], CELLS)
 
         # Filters act on points; Ritz values and h are in the Laplacian's eigenvalues.
         self.eigenvalues = operator.eigenvalues(self.nodes)

@@ -8,10 +8,11 @@ from scipy import optimize
 
 from .. import kernels
 from .._filtering.functions import check_kernel, heights
+from .._filtering.panels import panel_width
 from .._graph.laplacian import Laplacian
 from .._spectrum.survey import Survey
 from .._support.parameters import InvalidParameterError
-from .._support.types import Array, DType, SpectralFunction
+from .._support.types import FLOAT32, Array, DType, SpectralFunction
 
 # Eigenvalues closer than this share of the largest are equal, even in float64.
 _EQUAL_EIGENVALUES = 1e-14
@@ -26,14 +27,13 @@ _FLAT = 0.998
 # A rank that leaves out more than this is not an approximation of the kernel.
 WIDE_KERNEL = 0.5
 DEFAULT_TOL = 1e-2
-# A width that fills whole panels in either precision.
-_WIDTH_STEP = 16
 
 
 def block_width(rank: int, n_oversamples: int | None) -> int:
     """Return K + r. Padding a panel is free, and one column must lie past K."""
     extra = rank // 4 + 8 if n_oversamples is None else max(n_oversamples, 1)
-    return _WIDTH_STEP * math.ceil((rank + extra) / _WIDTH_STEP)
+    lanes = panel_width(FLOAT32)  # two panels in float64
+    return lanes * math.ceil((rank + extra) / lanes)
 
 
 def make_kernel(

@@ -6,10 +6,8 @@ import numpy as np
 
 from .._support.types import Array, SpectralFunction
 from .operator import Operator
-from .polynomials import ChebyshevSeries, chebyshev_points, chebyshev_series
+from .polynomials import ChebyshevSeries, cell_count, chebyshev_points, chebyshev_series
 
-# Dense near both ends of the spectrum, where kernels change fastest.
-_CHECK_CELLS = 4096
 # Changes below this share of max h are rounding; enough for an h computed in float32.
 _ROUNDING = 1e-6
 _NEGATIVE_ROUNDING = 1e-12
@@ -59,7 +57,7 @@ class Vectorized:
 def sample(h: SpectralFunction, lower: float, upper: float) -> tuple[Array, Array]:
     """Return the points at which ``h`` is checked, and its values there."""
     near_lower = lower + (upper - lower) * np.geomspace(1e-16, 1e-7, 64)
-    points = np.union1d(chebyshev_points(lower, upper, _CHECK_CELLS), near_lower)
+    points = np.union1d(chebyshev_points(lower, upper, cell_count()), near_lower)
     return points, Vectorized(h)(points)
 
 

@@ -18,8 +18,10 @@ from .._support.types import Array, SpectralFunction
 # case, and a filter takes hours on a large graph.
 MAX_DEGREE = 100_000
 
-# Enough samples to notice a feature of h a thousandth of the spectrum wide.
-_FIRST_SAMPLES = 2048
+# Enough cells to notice a feature of h a thousandth of the spectrum wide.
+_MIN_CELLS = 2048
+# Cells for each degree: a polynomial is then smooth enough to interpolate.
+_CELLS_PER_DEGREE = 4
 # Coefficients this small, relative to h, are the rounding of the transform.
 _COEFFICIENT_NOISE = 2 * np.finfo(np.float64).eps
 
@@ -79,6 +81,11 @@ def chebyshev_steps(lower: float, upper: float, count: int) -> Array:
     return steps
 
 
+def cell_count(degree: int = 0) -> int:
+    """Return into how many cells to cut the spectrum, to follow such a polynomial."""
+    return int(fft.next_fast_len(max(_MIN_CELLS, _CELLS_PER_DEGREE * degree)))
+
+
 def chebyshev_points(lower: float, upper: float, n_cells: int) -> Array:
     """Return the ``n_cells + 1`` extrema of a Chebyshev polynomial, ascending."""
     angles = np.linspace(0, np.pi / 2, n_cells + 1)
@@ -98,7 +105,7 @@ def chebyshev_series(
     If no degree within the limit meets ``tol`` the series has the limit's degree; the
     caller reads ``error`` and decides.
     """
-    n_cells = fft.next_fast_len(max(_FIRST_SAMPLES, 4 * (degree or 0)))
+    n_cells = cell_count(degree or 0)
     while True:
         samples = h(chebyshev_points(lower, upper, n_cells))[::-1]
         size = np.abs(samples).max()

@@ -20,15 +20,17 @@ from .._filtering.panels import (
     sign_panel,
     slices,
 )
-from .._filtering.polynomials import chebyshev_points, chebyshev_steps, jackson_factors
+from .._filtering.polynomials import (
+    cell_count,
+    chebyshev_points,
+    chebyshev_steps,
+    jackson_factors,
+)
 from .._support import storage
 from .._support.threads import map_tasks
 from .._support.types import Array, DType
 from .entropy import sharpen
 
-# Table entries for each degree: the count is smooth enough to interpolate between them.
-_CELLS_PER_DEGREE = 4
-_MIN_CELLS = 1024
 # Moments cannot exceed the zeroth unless an eigenvalue lies outside the interval.
 _MAX_MOMENT = 1.5
 # With fewer matrix entries than this times the degree squared, more products take less
@@ -204,7 +206,7 @@ class Moments:
     def density(self, degree: int | None = None) -> SpectralDensity:
         """Return the counts over the operator's points, by default from all moments."""
         degree = degree or self.degree
-        n_cells = fft.next_fast_len(max(_CELLS_PER_DEGREE * degree, _MIN_CELLS))
+        n_cells = cell_count(degree)
         j = np.arange(1, degree + 1)
         damped = (self._normalized()[: degree + 1] * jackson_factors(degree))[1:]
         shares = np.linspace(0, 1, n_cells + 1)

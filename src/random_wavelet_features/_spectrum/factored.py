@@ -20,7 +20,7 @@ from .._filtering.resolvent import (
 )
 from .._support.types import FLOAT32, FLOAT64, DType
 from .density import Moments, SpectralDensity
-from .survey import N_PROBES, RESOLVED, Question, Survey
+from .survey import CELLS, N_PROBES, RESOLVED, Question, Survey
 
 # The shift as a share of the cut. Less converges faster, but spreads the gains wider.
 _SHIFT_SHARE = 0.5
@@ -30,7 +30,6 @@ _DEGREES = (8, 16, 32)
 _LEAST_POINT, _MOST_POINT = 0.1, 0.95
 # Each new shift is a hundred times smaller, unless the cut was seen.
 _MAX_SHIFTS = 10
-_CELLS = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,10 +113,10 @@ def _join(moments: Moments, far: SpectralDensity) -> SpectralDensity:
     lower, seen = operator.laplacian.lower, near.grid <= _horizon(moments)
     last = float(operator.eigenvalues(near.grid[seen][-1]))
     beyond = far.grid >= min(last, far.grid[-1])
-    bridge = lower + np.geomspace(last - lower, far.grid[beyond][0] - lower, _CELLS)
+    bridge = lower + np.geomspace(last - lower, far.grid[beyond][0] - lower, CELLS)
     low, high = np.maximum([near.counts[seen][-1], far.counts[beyond][0]], 1)
     counts = np.r_[
-        near.counts[seen], np.geomspace(low, high, _CELLS), far.counts[beyond]
+        near.counts[seen], np.geomspace(low, high, CELLS), far.counts[beyond]
     ]
     points = np.r_[near.grid[seen], operator.points(np.r_[bridge, far.grid[beyond]])]
     rising = np.maximum.accumulate

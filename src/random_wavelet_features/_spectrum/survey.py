@@ -35,7 +35,8 @@ _SINGLE_SPAN = 0.05
 # Twenty Lanczos steps come within about 3% of the largest eigenvalue.
 _LANCZOS_STEPS = 20
 _LANCZOS_MARGIN = 0.05
-_LAW_CELLS = 128
+# Steps of a grid on which a smooth stretch of the spectrum is modelled.
+CELLS = 128
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class Survey:
         density, lower = self.density, self.operator.lower
         known, reach = len(self.known_lowest()), self.reach - lower
         near, far = np.maximum(density.count(lower + reach * np.r_[1, 2]) - known, 1)
-        counts = np.append(0, np.geomspace(0.5, near, _LAW_CELLS))
+        counts = np.append(0, np.geomspace(0.5, near, CELLS))
         points = lower + reach * (counts / near) ** (1 / max(np.log2(far / near), 1))
         above = density.grid > points[-1]
         counts = np.append(known + counts, density.counts[above])
@@ -248,7 +249,7 @@ def flat_guess(operator: LaplacianOperator) -> Survey:
     It takes no product. Thinner graphs have their lowest eigenvalues lower still.
     """
     lower, upper = operator.lower, operator.upper
-    shares = np.append(0, np.geomspace(1 / operator.n_nodes, 1, _LAW_CELLS))
+    shares = np.append(0, np.geomspace(1 / operator.n_nodes, 1, CELLS))
     grid, counts = lower + (upper - lower) * shares, operator.n_nodes * shares
     return Survey(operator, upper, SpectralDensity(grid, counts, 0), is_final=False)
 

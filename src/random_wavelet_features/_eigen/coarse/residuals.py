@@ -19,6 +19,7 @@ from scipy import linalg
 from ..._blocks.local import LocalBlock
 from ..._filtering.panels import new_panel, sign_panel, symmetric_inner
 from ..._filtering.polynomials import JacobiFilter
+from ..._spectrum.survey import CELLS
 from ..._support.types import Array
 from ..convergence import MAX_CUTOFF_BIAS, MAX_TRUNCATION_BIAS, Model
 from .v_cycle import Level
@@ -31,8 +32,8 @@ _MAX_SHORTFALL = 0.4
 _MAX_TRACE_DEFICIT = 0.005
 # A multigrid solve gives at least about this share of the true solution.
 _SOLVED_SHARE = 0.7
-# The grid on which h is searched for its steepest fall.
-_LEAST_BIAS, _CELLS = 1e-7, 200
+# The search for the largest bias that h allows starts at this share of the cut.
+_LEAST_BIAS = 1e-7
 
 # Random signals are nearly all rough, and a plain filter removes that part soonest.
 _GUARD_DEGREE = 16
@@ -59,14 +60,14 @@ class Tolerances(NamedTuple):
         values, optimum = model.eigenvalues[: model.rank + 1], model.optimum
         heights = model.h(values)
         # Dividing by L, and not by L - theta, understates an error near the cut.
-        beyond = np.geomspace(last, max(model.eigenvalues[-1], last), _CELLS)
+        beyond = np.geomspace(last, max(model.eigenvalues[-1], last), CELLS)
         tail = model.h(beyond)
         drops = (heights[:, None] - tail) / np.sqrt(_PROMISE - tail / optimum)
         couplings = (drops * beyond / (beyond - values[:, None])).max(axis=1)
 
         limits = np.full(len(values), _MAX_SHORTFALL * optimum)
         limits[-1] = MAX_TRUNCATION_BIAS * optimum
-        biases = values[-1] * np.geomspace(_LEAST_BIAS, 1, _CELLS)
+        biases = values[-1] * np.geomspace(_LEAST_BIAS, 1, CELLS)
         rises = model.h(values[:, None] - biases) - heights[:, None]
         allowed = np.where(rises > limits[:, None], biases, values[-1]).min(axis=1)
         allowed[-2] = min(allowed[-2], MAX_CUTOFF_BIAS * values[-1])
