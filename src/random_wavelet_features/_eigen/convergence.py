@@ -25,12 +25,12 @@ from .._spectrum.survey import CELLS, Survey
 from .._support.types import Array, SpectralFunction
 
 # The promise is error <= 1.1 optimum + floor, and trace share >= 0.99. The error is
-# about optimum + coupling^2 / (optimum - shortfall). These limits keep a factor of five
-# in hand, for spectra whose repeated eigenvalues the blurred counts misplace.
-_MAX_COUPLING = 0.13
-_MAX_SHORTFALL = 0.1
-_MAX_TRACE_DEFICIT = 0.002
-_MAX_MISSED = 1.06
+# about optimum + coupling^2 / (optimum - shortfall). This limit on both, as a share of
+# the optimum, keeps a factor of five in hand, for spectra whose repeated eigenvalues
+# the blurred counts misplace.
+_MAX_FAULT = 0.12
+# Half of the share of the trace that may be lost.
+MAX_TRACE_DEFICIT = 0.005
 # How well h(lambda_K+1) and lambda_K are known: the automatic choices rest on them.
 MAX_TRUNCATION_BIAS = 0.05
 MAX_CUTOFF_BIAS = 0.02
@@ -219,15 +219,15 @@ class Model:
 
         # Whatever the counts say, no eigenvector that matters can be far outside.
         # A share s of it may be, if s h(x) is no more than the optimum: compare odds.
-        tolerated = _MAX_MISSED * optimum + floor
+        tolerated = (1 + MAX_TRUNCATION_BIAS) * optimum + floor
         odds = np.exp(np.minimum(log_noise - log_gain[len(self.nodes) :], 100))
         missed = margin * (odds * (self._guard_heights / tolerated - 1)).max()
 
         trace = max(heights[:rank].sum(), 1.0)
         kernel_excess = max(
-            coupling / (_MAX_COUPLING * optimum + floor) ** 2,
-            shortfall[:rank].max() / (_MAX_SHORTFALL * optimum + floor),
-            shortfall[:rank].sum() / (_MAX_TRACE_DEFICIT * trace),
+            coupling / (_MAX_FAULT * optimum + floor) ** 2,
+            shortfall[:rank].max() / (_MAX_FAULT * optimum + floor),
+            shortfall[:rank].sum() / (MAX_TRACE_DEFICIT * trace),
             missed,
         )
         cutoff_slack = MAX_CUTOFF_BIAS * (values[rank - 1] - self._least)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from .._filtering.polynomials import JacobiFilter
+from .._filtering.resolvent import LEAST_GAP
 from .convergence import Model
 
 # Cuts tried, as multiples of the distance from lambda_K to lambda_K+r past lambda_K.
@@ -13,7 +14,6 @@ _NEAR_CUTS = (0.4, 1.0, 2.5)
 _FAR_CUTS = (1e-6, 1e-5, 1e-4, 1e-3, 4e-3, 0.015, 0.06, 0.25)
 # The stop band keeps at least this share of the spectrum.
 _MIN_STOP_BAND = 0.02
-_MIN_GAP = 1e-12
 # Degrees are found to this precision, and a rival cut must save as much.
 _DEGREE_PRECISION = 1.03
 # Filters are modelled up to this growth, where float64 still holds their square.
@@ -80,7 +80,7 @@ def _candidate_cuts(model: Model) -> list[float]:
     span = model.upper - model.lower
     base = float(model.points[model.rank - 1])
     gap = float(model.points[-1]) - base
-    offsets = [gap * multiple for multiple in _NEAR_CUTS if gap > _MIN_GAP * span]
+    offsets = [gap * multiple for multiple in _NEAR_CUTS if gap > LEAST_GAP * span]
     offsets += [span * share for share in _FAR_CUTS[::-1] if span * share > 4 * gap]
     highest = model.upper - _MIN_STOP_BAND * span
     return list(dict.fromkeys(min(base + offset, highest) for offset in offsets))
@@ -88,7 +88,7 @@ def _candidate_cuts(model: Model) -> list[float]:
 
 def _rough_degree(model: Model, cut: float, growth: float) -> int:
     """Return the degree at which Chebyshev's polynomial grows so much."""
-    below = max(cut - model.points[0], _MIN_GAP * (model.upper - model.lower))
+    below = max(cut - model.points[0], LEAST_GAP * (model.upper - model.lower))
     rate = 2 * math.asinh(math.sqrt(below / (model.upper - cut)))
     return max(int(math.log(growth) / rate), 1) + model.n_roots
 

@@ -6,7 +6,7 @@ from .._filtering.functions import heights
 from .._graph.laplacian import Laplacian
 from .._spectrum.survey import Survey
 from .._support.types import FLOAT32, FLOAT64, Array, SpectralFunction
-from .convergence import Model
+from .convergence import MAX_TRACE_DEFICIT, Model
 from .request import Request
 
 # The relative error that a fit settles for when the optimum is smaller still.
@@ -14,10 +14,8 @@ ERROR_FLOOR = {FLOAT32: 1e-5, FLOAT64: 2e-11}
 
 # float64 features are computed in float32 only if the optimum is far above its noise.
 _MIN_SINGLE_OPTIMUM = 1e-3
-# The drift of the eigenvalues may change a weight by this share of the optimum, and
-# this share of the largest.
+# The drift of the eigenvalues may change a weight by this share of the optimum.
 _MAX_DRIFT_OF_OPTIMUM = 0.3
-_MAX_DRIFT = 0.004
 # An automatic sigma hangs on lambda_K+1 - lambda_1, which must be this many drifts.
 _MIN_SINGLE_GAP = 335
 # Once float32 is chosen, only estimates this much worse are worth starting again.
@@ -55,7 +53,7 @@ def is_drift_harmless(
         return False
     drift = (model.h(values - step) - model.h(values + step)).max()
     allowed = _MAX_DRIFT_OF_OPTIMUM * model.optimum + ERROR_FLOOR[dtype]
-    return bool(drift <= 2 * slack * min(allowed, _MAX_DRIFT))
+    return bool(drift <= 2 * slack * min(allowed, MAX_TRACE_DEFICIT))
 
 
 def rounding_error(

@@ -9,21 +9,17 @@ from scipy import optimize
 from .. import kernels
 from .._filtering.functions import check_kernel, heights
 from .._filtering.panels import panel_width
+from .._filtering.resolvent import LEAST_GAP
 from .._graph.laplacian import Laplacian
 from .._spectrum.survey import Survey
 from .._support.parameters import InvalidParameterError
 from .._support.types import FLOAT32, Array, DType, SpectralFunction
+from .convergence import MAX_TRACE_DEFICIT
 
-# Eigenvalues closer than this share of the largest are equal, even in float64.
-_EQUAL_EIGENVALUES = 1e-14
-# The automatic sigma is sought within this factor of the eigenvalues' own scale.
-_SIGMA_SEARCH = 1e12
 # h(lambda_1) is kept above this power of the dtype's smallest number.
 _UNDERFLOW_POWER = 0.8
 # Where tol is out of reach, sigma stops once the error is this near to its limit.
 _NEAR_LIMIT = 1.02
-# A kernel that keeps this share of its height cannot tell the points below apart.
-_FLAT = 0.998
 # A rank that leaves out more than this is not an approximation of the kernel.
 WIDE_KERNEL = 0.5
 DEFAULT_TOL = 1e-2
@@ -167,7 +163,7 @@ class Request:
         if self.kernel is None:
             return self.has_bounded_sigma
         ends = heights(self.kernel, np.array([lower, upper]))
-        return bool(ends[1] >= _FLAT * ends[0])
+        return bool(ends[1] >= (1 - MAX_TRACE_DEFICIT) * ends[0])
 
     def _choose_sigma(self, first: float, left_out: float) -> float:
         """Return the sigma at which ``h(left_out) = tol * h(first)``, if allowed."""
@@ -176,10 +172,10 @@ class Request:
         def at(log_sigma: float) -> Array:
             return self.with_sigma(math.exp(log_sigma))(np.array([first, left_out]))
 
-        if left_out - first <= _EQUAL_EIGENVALUES * self.upper:
+        if left_out - first <= LEAST_GAP * self.upper:
             # No sigma tells them apart; take one that keeps h(first) of order 1.
             return steepest if self.has_bounded_sigma else max(first, 1) ** -0.5
-        reach = math.log(_SIGMA_SEARCH)
+        reach = -math.log(LEAST_GAP)  # past this, sigma tells no more of them apart
         if self.has_bounded_sigma:
             steep = math.log(steepest)
             flat = steep + math.copysign(reach, flattest - steepest)

@@ -21,8 +21,9 @@ from .operator import NO_DOTS, Operator
 from .panels import new_panel
 from .reference import run_steps
 
-# Shifts below this share of the largest eigenvalue are rounding, even in float64.
-SMALLEST_SHIFT = 1e-13
+# A smaller share of the largest eigenvalue is rounding, even in float64: it is no gap
+# between two eigenvalues, and no shift.
+LEAST_GAP = 1e-13
 # On columns of this length SuperLU, which takes several at once, is the faster.
 _LONG_COLUMN = 250
 # Sums are in float64, so float32 panels only add white noise, whose square moves a Ritz
@@ -44,7 +45,7 @@ class Shift:
     @classmethod
     def near(cls, laplacian: Laplacian, size: float) -> Self:
         """Return the nearest shift that rounding leaves a meaning."""
-        return cls(laplacian, max(size, SMALLEST_SHIFT * laplacian.upper))
+        return cls(laplacian, max(size, LEAST_GAP * laplacian.upper))
 
     def eigenvalues(self, points: Array) -> Array:
         """Return the Laplacian's eigenvalues that correspond to ``points``."""

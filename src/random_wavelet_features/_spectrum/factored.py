@@ -13,7 +13,7 @@ from .._filtering.elimination import Elimination
 from .._filtering.operator import Operator
 from .._filtering.polynomials import MAX_DEGREE
 from .._filtering.resolvent import (
-    SMALLEST_SHIFT,
+    LEAST_GAP,
     FactorisationError,
     ResolventOperator,
     Shift,
@@ -26,8 +26,8 @@ from .survey import CELLS, N_PROBES, RESOLVED, Question, Survey
 _SHIFT_SHARE = 0.5
 # Tried in turn. Past the last, a new factorisation is cheaper than a poor shift.
 _DEGREES = (8, 16, 32)
-# A cut outside these points would need twice the solves, or more than one pass.
-_LEAST_POINT, _MOST_POINT = 0.1, 0.95
+# A cut this near to either end would need twice the solves, or more than one pass.
+_END = 0.07
 # Each new shift is a hundred times smaller, unless the cut was seen.
 _MAX_SHIFTS = 10
 
@@ -79,9 +79,9 @@ def count_by_solves(
                 break
         cut = question.ceiling(survey, moments)
         if (
-            _LEAST_POINT <= point <= _MOST_POINT
+            _END <= point <= 1 - _END
             or question.is_flat(laplacian.lower, cut)
-            or cut - laplacian.lower < SMALLEST_SHIFT * laplacian.upper
+            or cut - laplacian.lower < LEAST_GAP * laplacian.upper
         ):
             break
     return survey

@@ -21,15 +21,13 @@ from ..._filtering.panels import new_panel, sign_panel, symmetric_inner
 from ..._filtering.polynomials import JacobiFilter
 from ..._spectrum.survey import CELLS
 from ..._support.types import Array
-from ..convergence import MAX_CUTOFF_BIAS, MAX_TRUNCATION_BIAS, Model
+from ..convergence import MAX_CUTOFF_BIAS, MAX_TRACE_DEFICIT, MAX_TRUNCATION_BIAS, Model
 from .v_cycle import Level
 
 # The promise is error <= 1.1 optimum, and trace share >= 0.99. In units of the optimum,
 # a vector may be coupled to an eigenvector of weight w by the square root of
-# (1.1 - shortfall) (1.1 - w). These limits keep a factor of three in hand.
-_PROMISE, _MAX_COUPLING = 1.1, 0.48
-_MAX_SHORTFALL = 0.4
-_MAX_TRACE_DEFICIT = 0.005
+# (1.1 - shortfall) (1.1 - w). One limit on both keeps a factor of three in hand.
+_PROMISE, _MAX_FAULT = 1.1, 0.46
 # A multigrid solve gives at least about this share of the true solution.
 _SOLVED_SHARE = 0.7
 # The search for the largest bias that h allows starts at this share of the cut.
@@ -65,15 +63,15 @@ class Tolerances(NamedTuple):
         drops = (heights[:, None] - tail) / np.sqrt(_PROMISE - tail / optimum)
         couplings = (drops * beyond / (beyond - values[:, None])).max(axis=1)
 
-        limits = np.full(len(values), _MAX_SHORTFALL * optimum)
+        limits = np.full(len(values), _MAX_FAULT * optimum)
         limits[-1] = MAX_TRUNCATION_BIAS * optimum
         biases = values[-1] * np.geomspace(_LEAST_BIAS, 1, CELLS)
         rises = model.h(values[:, None] - biases) - heights[:, None]
         allowed = np.where(rises > limits[:, None], biases, values[-1]).min(axis=1)
         allowed[-2] = min(allowed[-2], MAX_CUTOFF_BIAS * values[-1])
         stretch = (1 + last / (last - values)) / 2
-        deficit = limits[0] / heights[:-1].sum() / _MAX_TRACE_DEFICIT
-        return cls(couplings / (_MAX_COUPLING * optimum), stretch / allowed, deficit)
+        deficit = limits[0] / heights[:-1].sum() / MAX_TRACE_DEFICIT
+        return cls(couplings / (_MAX_FAULT * optimum), stretch / allowed, deficit)
 
 
 @dataclass(frozen=True)
