@@ -14,12 +14,8 @@ _NEAR_CUTS = (0.4, 1.0, 2.5)
 _FAR_CUTS = (1e-6, 1e-5, 1e-4, 1e-3, 4e-3, 0.015, 0.06, 0.25)
 # The stop band keeps at least this share of the spectrum.
 _MIN_STOP_BAND = 0.02
-# Degrees are found to this precision, and a rival cut must save as much.
-_DEGREE_PRECISION = 1.03
 # Filters are modelled up to this growth, where float64 still holds their square.
 _MODELLED_GROWTH = 1e120
-# Where the search for a degree starts.
-_TYPICAL_GROWTH = 1e3
 
 
 def next_filter(
@@ -61,11 +57,11 @@ def next_filter(
         # A rival takes a prediction or more, and never saves half the degree.
         if best_cut is not None and best_degree <= 2 * slack * len(cuts):
             break
-        ceiling = int((best_degree - 1) / _DEGREE_PRECISION)
+        ceiling = max_degree if best_cut is None else best_degree - 1 - slack
         ceiling = min(ceiling, _rough_degree(model, cut, _MODELLED_GROWTH))
         if ceiling < 1 or (best_cut is not None and not suffices(cut, ceiling)):
             continue
-        start = min(_rough_degree(model, cut, _TYPICAL_GROWTH), ceiling)
+        start = min(_rough_degree(model, cut, max_growth), ceiling)
         degree = _least(partial(suffices, cut), ceiling + 1, start, slack)
         if degree <= ceiling:
             best_cut, best_degree = cut, degree
@@ -100,7 +96,7 @@ def _least(
     low, high = 0, start
     while high < limit and not holds(high):
         low, high = high, limit if high == limit - 1 else min(2 * high, limit - 1)
-    while high - low > 1 + slack and high > low * _DEGREE_PRECISION:
+    while high - low > 1 + slack:
         middle = (low + high) // 2
         low, high = (low, middle) if holds(middle) else (middle, high)
     return high

@@ -42,8 +42,6 @@ _logger = logging.getLogger("random_wavelet_features")
 
 # From this share of N, the block's own algebra costs more than a dense solve.
 _DENSE_SHARE = 0.6
-# A range filter's degree is about this over the angle of the last signal's eigenvalue.
-_DEGREE_BY_ANGLE = 10
 # Solves with each panel, to count or to filter, whatever the graph.
 _SOLVES = 7
 _PROBE_PANELS = N_PROBES // panel_width(FLOAT32)
@@ -155,7 +153,8 @@ class _CheaperRoute:
         share = (guess.density.eigenvalue(count) - lower) / (guess.upper - lower)
         angle = max(2 * math.asin(math.sqrt(share)), RESOLVED / MAX_DEGREE)
         costs, n_panels = self.problem.costs, math.ceil(count / panel_width(FLOAT32))
-        seconds = costs.products(_DEGREE_BY_ANGLE / angle, n_panels)
+        # The filter needs about the degree that resolves its cut.
+        seconds = costs.products(RESOLVED / angle, n_panels)
         if not guess.is_final:  # each product gives two moments
             degree = max(RESOLVED / angle - guess.density.degree, 0)
             seconds += costs.products(degree / 2, _PROBE_PANELS)

@@ -13,8 +13,9 @@ from .elimination import Elimination, Prices, eliminate
 from .operator import LaplacianOperator
 
 # A product of the Laplacian with a panel, and a solve with its factor.
-_PRODUCT_ENTRY, _PRODUCT_ROW, _CALL = 1.5e-9, 6e-9, 1e-5
-_SOLVE_ENTRY, _SOLVE_ROW = 6e-9, 4e-8
+_PRODUCT_ENTRY, _SOLVE_ENTRY, _CALL = 1.5e-9, 6e-9, 1e-5
+# A row takes the time, or the memory, of so many entries.
+_ROW = 4
 # Ordering, factoring and laying out.
 _FACTOR = Prices(entry=3e-8, multiplication=7e-10, step=1e-8)
 _FACTOR_ROW = 8e-7
@@ -35,16 +36,14 @@ _THREADS = 2
 # SuperLU cannot be interrupted, so no factorisation may be expected to take longer.
 _LONGEST_FACTORISATION = 120.0
 # SuperLU holds both triangles with room to grow, and SciPy copies them.
-_BYTES_PER_ENTRY, _BYTES_PER_ROW = 64, 200
+_BYTES_PER_ENTRY = 64
 # The factor may take 2 GB at its peak, or on larger graphs what a block of 256 would.
 _MAX_ENTRIES = 32_000_000
 _MAX_ENTRIES_PER_ROW = 16
 
-# On a graph that is not spatial, an order is sought only for a gain of so many times
-# the least cost.
-_LONG_SHOT = 10
-# A search that failed is tried again on a budget this many times larger.
-_RETRY = 4
+# A search for an order that may well fail needs a budget so many times the last one
+# that did, or on a graph that is not spatial, so many times the least cost.
+_LONG_SHOT = 7
 
 
 class Costs:
@@ -81,8 +80,8 @@ class Costs:
     def products(self, count: float, n_panels: int = 1) -> float:
         """Return the time of ``count`` products with each of some panels."""
         laplacian = self.operator.laplacian
-        each = _PRODUCT_ENTRY * laplacian.adjacency.nnz
-        each += _PRODUCT_ROW * laplacian.n_nodes + _CALL
+        size = laplacian.adjacency.nnz + _ROW * laplacian.n_nodes
+        each = _PRODUCT_ENTRY * size + _CALL
         return count * _rounds(n_panels) * self._slower * each
 
     def planning(self, n_panels: int) -> int:
@@ -127,11 +126,11 @@ class Costs:
                 max_entries=entries,
                 compiled=operator.is_compiled,
             )
-            self._elimination, self._next_budget = found, _RETRY * budget
+            self._elimination, self._next_budget = found, _LONG_SHOT * budget
             if found is None and seconds == _LONGEST_FACTORISATION:
                 self.rule_out_factoring()
             if found is not None and not self._has_room(
-                _BYTES_PER_ENTRY * found.entries + _BYTES_PER_ROW * operator.n_nodes
+                _BYTES_PER_ENTRY * (found.entries + _ROW * operator.n_nodes)
             ):
                 self.rule_out_factoring()
         return self._elimination
@@ -144,7 +143,7 @@ class Costs:
         """Return the part of the time that no order changes, and the prices."""
         python = 1 if self.operator.is_compiled else _PYTHON_SLOWER
         solves = n_solves * _rounds(n_panels) * self._slower
-        row = python * _FACTOR_ROW + solves * _SOLVE_ROW
+        row = python * _FACTOR_ROW + solves * _SOLVE_ENTRY * _ROW
         entry = _FACTOR.entry + solves * _SOLVE_ENTRY
         prices = _FACTOR._replace(entry=entry, step=python * _FACTOR.step)
         return _LEAST_SAVING + row * self.operator.n_nodes, prices

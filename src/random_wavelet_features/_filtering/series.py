@@ -12,8 +12,6 @@ from .resolvent import FactorisationError, ResolventOperator, Shift
 
 # Shifts tried, as multiples of the eigenvalue at which h has fallen to a tenth.
 _SHIFTS = (0.25, 1, 4, 16)
-# No series in the resolvent is shorter, so a factorisation must pay even at this.
-_FEWEST_SOLVES = 3
 # A drift changes each value of h by a share of that value, so it can be this large.
 _HARMLESS_DRIFT = 1e-3
 
@@ -33,7 +31,7 @@ def cheapest_series(
     plain, laplacian = costs.operator, costs.operator.laplacian
     series = expand(h, plain, lower, tol)
     budget = costs.products(n_uses * series.degree, n_panels)
-    if budget < costs.factoring(n_uses * _FEWEST_SOLVES, n_panels):
+    if budget < costs.factoring(n_uses, n_panels):  # even with one solve for each
         return plain, series
     eigenvalues, values = sample(h, lower, laplacian.upper)
     last = np.flatnonzero(np.abs(values) >= 0.1 * np.abs(values).max())[-1]
