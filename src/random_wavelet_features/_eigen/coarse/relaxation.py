@@ -21,6 +21,7 @@ from ..._support.progress import Progress
 from ..._support.threads import map_tasks
 from ..._support.types import FLOAT32, Array, DType
 from ..orthogonalize import MAX_CONDITION, Basis, orthonormalize
+from ..precision import ERROR_FLOOR
 from ..problem import Problem, Restart
 from ..result import Eigenpairs
 from .counts import CoarseSurvey, count_on_coarse_graph
@@ -28,12 +29,10 @@ from .residuals import Residuals, RitzPairs, Tolerances
 from .v_cycle import SMOOTHING, Level
 
 # Relaxing gains a few digits quickly, and further ones slowly. The coarse graph must
-# promise this optimum, and the Ritz values a part of it.
-_MIN_OPTIMUM, _LENIENCE = 5e-4, 0.1
+# promise this optimum.
+_MIN_OPTIMUM = 5e-4
 # A guess from the first counts may put the eigenvalues this much too high.
 _DOUBT = 3
-# Past this width a second pass is likely, and its algebra outweighs a second solve.
-_WIDE = 512
 _MAX_PASSES = 7
 # A pass divides the excess by this at best.
 _BEST_GAIN = 15
@@ -77,14 +76,11 @@ def _iterate(problem: Problem, survey: CoarseSurvey) -> Eigenpairs:
     operator, levels, progress = survey.operator, survey.levels, problem.progress
     model = problem.model(survey)
     width, precision = len(model.points), problem.choose_precision(survey, model)
-    n_solves = 1 + (width > _WIDE)  # before the first test
     with progress.stage("drawing signals"):
         signals, last = _coarse_vectors(problem, survey.last, width, precision)
 
     def start(index: int, panel: Array) -> Array:
         panel[...] = levels.prolong(signals.panels[index])
-        for _ in range(n_solves - 1):
-            panel[...] = _relax(levels, last, index, panel)
         return _relax(levels, last, index, panel)
 
     step: Callable[[int, Array], Array] = start
@@ -101,7 +97,7 @@ def _iterate(problem: Problem, survey: CoarseSurvey) -> Eigenpairs:
             residuals = _test(problem, survey, block, basis, is_first=not n_passes)
         excess = max(residuals.error_excess, residuals.bias_excess)
         if excess <= 1:
-            degree = SMOOTHING + (n_solves + n_passes) * (2 * SMOOTHING + 2)
+            degree = SMOOTHING + (1 + n_passes) * (2 * SMOOTHING + 2)
             return problem.conclude(survey, basis, degree, residuals)
         if not excess < _BEST_GAIN ** (_MAX_PASSES - 1 - n_passes):
             break
@@ -149,7 +145,7 @@ def _test(
     """Return what the residuals show, or restart if relaxing cannot help."""
     points, model = basis.values, problem.model(survey, basis.values)
     problem.check_plan(survey, model, basis)
-    if model.optimum < _LENIENCE * _MIN_OPTIMUM:
+    if model.optimum < ERROR_FLOOR[FLOAT32]:
         raise _giving_up(problem, "the kernel is too steep to relax")
     if not points[-1] > _MIN_GAP * points[model.rank] > 0:
         raise _giving_up(problem, "an eigenvalue is repeated past the cut")

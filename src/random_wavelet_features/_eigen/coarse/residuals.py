@@ -35,10 +35,8 @@ _LEAST_BIAS = 1e-7
 
 # Random signals are nearly all rough, and a plain filter removes that part soonest.
 _GUARD_DEGREE = 16
-# Solves before the first check, and in all. Each divides what is left by about so much.
-_FIRST_SOLVES, _MAX_SOLVES, _SHRINK = 2, 16, 5
-# A check reads the whole block, so it waits one solve longer for so many panels.
-_PANELS_PER_SOLVE = 5
+# Solves between checks, each of which reads the whole block, and in all.
+_SOLVES_PER_CHECK, _MAX_SOLVES = 2, 16
 # The signals are tested this far from the cut towards the last Ritz value.
 _GUARD_REACH = 0.3
 # How far an eigenvector at the cut would have to stand out from what is left.
@@ -130,21 +128,17 @@ class RitzPairs:
         signals = sign_panel(operator.order, self.block.panels.dtype, self.seed, 0)
         signals = self._deflate(operator.apply(smoother, signals))
         right = new_panel(operator.n_nodes, signals.dtype)
-        n_solves = _FIRST_SOLVES + self.block.n_panels // _PANELS_PER_SOLVE
-        n_left = _MAX_SOLVES
-        while (n_solves := min(n_solves, _MAX_SOLVES // 4)) <= n_left:
-            for _ in range(n_solves):
+        for _ in range(_MAX_SOLVES // _SOLVES_PER_CHECK):
+            for _ in range(_SOLVES_PER_CHECK):
                 np.multiply(signals, cut, out=right)
                 signals = self._solve(right, signals)
-            n_left, signals = n_left - n_solves, self._deflate(signals)
+            signals = self._deflate(signals)
             form = symmetric_inner(signals, operator.times(signals, cut + margin))
             energies = linalg.eigvalsh(form)
             if not energies[0] > 0:
                 return False
-            lack = _GUARD_CONTRAST / (margin / energies).sum()
-            if lack <= 1:
+            if (margin / energies).sum() >= _GUARD_CONTRAST:
                 return True
-            n_solves = math.ceil(math.log(lack, _SHRINK))
         return False
 
     def _solve(self, right: Array, guess: Array | None = None) -> Array:

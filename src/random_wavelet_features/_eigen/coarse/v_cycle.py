@@ -19,9 +19,9 @@ from ..._support.types import Array, DType, Sparse
 SMOOTHING = 3
 # The Jacobi polynomial that damps best what a coarser level cannot represent.
 _SMOOTHER_ALPHA = 0.5
-# On the last level, one with lower ripples. Its degree is this over the square root of
-# the least eigenvalue to be solved for, as a share of the largest.
-_LAST_ALPHA, _LAST_DEGREE = 1.5, 1.75
+# The last level takes the range filter's, which has lower ripples. Its degree is this
+# over the root of the least eigenvalue to be solved for, as a share of the largest.
+_LAST_DEGREE = 1.75
 _LEAST_SHARE = 1e-6  # bounds that degree, whatever is asked
 # A coarse level is too stiff, so its correction is enlarged: by this over all the
 # levels, which must stay under 2 for the signals that they represent exactly.
@@ -57,8 +57,7 @@ class Level:
         lifted = new_panel(self.operator.n_nodes, panel.dtype)
         up = self._transfer(panel.dtype)[0]
         self.operator.add_product(up, self.coarser.prolong(panel), lifted)
-        smoother = JacobiFilter(0, self.upper, SMOOTHING, alpha=_SMOOTHER_ALPHA)
-        return self.operator.apply(smoother.polynomial(), lifted)
+        return self.operator.apply(self._smoother.polynomial(), lifted)
 
     def solve(self, right: Array, least: float, guess: Array | None = None) -> Array:
         """Return about ``right`` divided by the operator, overwriting ``guess``.
@@ -73,9 +72,10 @@ class Level:
         operator, dtype = self.operator, right.dtype
         if self.coarser is None:
             share = max(least / operator.unit / self.upper, _LEAST_SHARE)
-            steps = self._steps(math.ceil(_LAST_DEGREE / math.sqrt(share)), _LAST_ALPHA)
+            degree = math.ceil(_LAST_DEGREE / math.sqrt(share))
+            steps = _solving_steps(JacobiFilter(0, self.upper, degree))
         else:
-            steps = self._steps(SMOOTHING, _SMOOTHER_ALPHA)
+            steps = _solving_steps(self._smoother)
         spare = new_panel(operator.n_nodes, dtype)
         if guess is None:  # from zeros, the first step needs no product
             guess = new_panel(operator.n_nodes, dtype)
@@ -103,11 +103,9 @@ class Level:
             self.coarser.operator.release()
             self.coarser.release()
 
-    def _steps(self, degree: int, alpha: float) -> Array:
-        """Return the steps that multiply a solution's error by a Jacobi polynomial."""
-        steps = JacobiFilter(0, self.upper, degree, alpha=alpha).polynomial().steps
-        steps[:, 3] = -steps[:, 0]
-        return steps
+    @property
+    def _smoother(self) -> JacobiFilter:
+        return JacobiFilter(0, self.upper, SMOOTHING, alpha=_SMOOTHER_ALPHA)
 
     def _transfer(self, dtype: DType) -> list[tuple[Array, Array, Array]]:
         """Return the prolongator and its transpose, as the arrays of CSR."""
@@ -116,3 +114,10 @@ class Level:
             both = up, sparse.csr_array(up.T)
             self._transfers[dtype] = [(m.indptr, m.indices, m.data) for m in both]
         return self._transfers[dtype]
+
+
+def _solving_steps(damping: JacobiFilter) -> Array:
+    """Return the steps that multiply a solution's error by a Jacobi polynomial."""
+    steps = damping.polynomial().steps
+    steps[:, 3] = -steps[:, 0]
+    return steps
