@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import families
 from random_wavelet_features import GraphKernel, RandomWaveletFeatures
-from random_wavelet_features._filtering import cholesky, resolvent
+from random_wavelet_features._filtering import cholesky, operator, resolvent
 from random_wavelet_features._support import memory
 from routing import favor, watch
 from truth import CosineTruth, Truth, heat, solved
@@ -32,9 +32,9 @@ def factorisations(monkeypatch):
     """The bound on the entries of each factor that was begun."""
     sizes, factor = [], resolvent.ResolventOperator._factor
 
-    def spy(operator):
-        sizes.append(operator.elimination.entries)
-        return factor(operator)
+    def spy(self):
+        sizes.append(self.elimination.entries)
+        return factor(self)
 
     monkeypatch.setattr(resolvent.ResolventOperator, "_factor", spy)
     return sizes
@@ -85,6 +85,16 @@ def test_a_long_path_is_factored_once_whatever_the_threads():
     for other in fits[1:]:
         assert_array_equal(other.embedding_, fits[0].embedding_)
     assert fits[0].estimate_error() == pytest.approx(0.01, rel=0.1)
+
+
+def test_a_road_is_not_prepared_for_polynomials_but_has_a_whole_spectrum(monkeypatch):
+    monkeypatch.setattr(operator, "step_order", mock.Mock(side_effect=AssertionError))
+    with watch() as taken:
+        fitted = fit(families.path(30_000))
+    assert taken == ["factored"]
+    ends = np.array([0.2, 1.0, 1.7])
+    shares = fitted.spectrum_.count(ends) / 30_000
+    assert_allclose(shares, np.arccos(1 - ends) / np.pi, atol=0.01)
 
 
 def test_a_path_tied_to_an_expander_is_never_factored(factorisations):

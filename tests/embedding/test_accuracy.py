@@ -10,6 +10,7 @@ from scipy.sparse import linalg as sparse_linalg
 
 import families
 from random_wavelet_features import Graph, RandomWaveletFeatures
+from random_wavelet_features._spectrum import density
 from truth import NAMED_KERNELS, Truth, gram, heat, solved
 
 pytestmark = pytest.mark.filterwarnings(
@@ -152,3 +153,11 @@ def test_no_eigensolver_sees_the_laplacian(monkeypatch):
         monkeypatch.delattr(sparse_linalg, name)
     RandomWaveletFeatures(64, random_state=0).fit(graph)
     assert 64 < max(sizes) < 128
+
+
+@pytest.mark.parametrize("family", families.FAMILIES)
+def test_counts_of_maximum_entropy_keep_the_promise(family, monkeypatch):
+    monkeypatch.setattr(density, "_SHARPENED_FROM", 0.1)  # as on a far larger graph
+    graph, truth = solved(family, 1030)
+    for rank, optimum in [(20, 0.3), (100, 1e-2)]:
+        check(graph, truth, rank, sigma_for(truth, rank, optimum))
