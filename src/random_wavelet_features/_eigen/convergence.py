@@ -1,6 +1,6 @@
 """How far the Ritz pairs of a filtered Gaussian block are from the best rank K.
 
-Let the block span ``p(L) G``, with m columns. An eigenvector whose point is ``x`` lies
+Let the block span ``p(L) G``, with m columns. An eigenvector mapped to ``x`` lies
 in that span up to a share ``c(x) = p(x)^2 / (p(x)^2 + gamma)``, where the noise level
 ``gamma`` makes the shares add up to m. A Ritz vector ``p(L) G t`` carries
 ``gamma |t|^2 c(x) (1 - c(x))`` of each unwanted eigenvector. These are the usual
@@ -55,14 +55,14 @@ class Verdict:
 
 
 class Model:
-    """A spectrum with the kernel on it: m single points, then a smooth tail.
+    """A spectrum with the kernel on it: m single eigenvalues, then a smooth tail.
 
     Parameters
     ----------
     survey : Survey
         Supplies the tail.
-    points : ndarray of shape (m,)
-        Estimates of the lowest points, ascending.
+    mapped : ndarray of shape (m,)
+        Estimates of the lowest mapped eigenvalues, ascending.
     rank : int
         K, less than m.
     kernel : callable
@@ -74,29 +74,29 @@ class Model:
     def __init__(
         self,
         survey: Survey,
-        points: Array,
+        mapped: Array,
         rank: int,
         kernel: SpectralFunction,
         floor: float,
     ) -> None:
         operator = survey.operator
-        self.points, self._floor, self.n_roots = points, floor, operator.n_roots
+        self.mapped, self._floor, self.n_roots = mapped, floor, operator.n_roots
         self.lower, self.upper = operator.lower, survey.upper
 
         # Cells hold geometrically more eigenvalues: fine by the cut, coarse far away.
-        width, n_nodes = len(points), survey.operator.n_nodes
+        width, n_nodes = len(mapped), survey.operator.n_nodes
         by_count = np.geomspace(width, n_nodes, CELLS)
-        by_angle = chebyshev_points(points[-1], self.upper, CELLS)
+        by_angle = chebyshev_points(mapped[-1], self.upper, CELLS)
         edges = np.union1d(by_count, survey.density.count(by_angle))
         edges = edges[edges >= width]
         middles = np.interp(
             (edges[1:] + edges[:-1]) / 2, survey.density.counts, survey.density.grid
         )
-        self.nodes = np.append(points, np.maximum(middles, points[-1]))
+        self.nodes = np.append(mapped, np.maximum(middles, mapped[-1]))
         self._masses = np.append(np.ones(width), np.diff(edges))
-        self._guard = np.linspace(points[0], points[rank - 1], CELLS)
+        self._guard = np.linspace(mapped[0], mapped[rank - 1], CELLS)
 
-        # Filters act on points; Ritz values and h are in the Laplacian's eigenvalues.
+        # Filters act on mapped eigenvalues; Ritz values and h on the Laplacian's.
         self.eigenvalues = operator.eigenvalues(self.nodes)
         self._guard_eigenvalues = operator.eigenvalues(self._guard)
         shares = np.array([0, _NEGLIGIBLE_CUTOFF, 1])
@@ -116,7 +116,7 @@ class Model:
         return self.with_kernel(np.ones_like, self.rank)
 
     def h(self, eigenvalues: Array) -> Array:
-        """Return the kernel, relative to its height at the lowest point."""
+        """Return the kernel, relative to its height at the lowest eigenvalue."""
         inside = np.clip(eigenvalues, self._least, self._least + self._span)
         return np.minimum(heights(self._kernel, inside), 1e100 * self._top) / self._top
 
@@ -138,13 +138,13 @@ class Model:
 
     def log_gain(self, filters: Sequence[JacobiFilter]) -> Array:
         """Return ``log p^2`` for a product of filters, where the model needs it."""
-        points = np.append(self.nodes, self._guard)
-        return sum((each.log_square(points) for each in filters), np.zeros(len(points)))
+        mapped = np.append(self.nodes, self._guard)
+        return sum((each.log_square(mapped) for each in filters), np.zeros(len(mapped)))
 
     def growth(self, candidate: JacobiFilter) -> float:
-        """Return how much a filter favours the lowest point over those near the cut."""
-        lowest = float(candidate.log_square(self.points[:1])[0])
-        near_cut = candidate.log_square(self.points[self.rank :]).max()
+        """Return a filter's gain at the lowest eigenvalue over that near the cut."""
+        lowest = float(candidate.log_square(self.mapped[:1])[0])
+        near_cut = candidate.log_square(self.mapped[self.rank :]).max()
         return float(np.exp(min((lowest - min(near_cut, 0)) / 2, 700)))
 
     def predict(self, log_gain: Array) -> Verdict:
@@ -152,7 +152,7 @@ class Model:
         gains = log_gain[: len(self.nodes)]
 
         def surplus(log_noise: float) -> float:
-            return self._masses @ special.expit(gains - log_noise) - len(self.points)
+            return self._masses @ special.expit(gains - log_noise) - len(self.mapped)
 
         log_noise = optimize.brentq(
             surplus, gains.min() - 40, gains.max() + 40, xtol=0.02
@@ -170,7 +170,7 @@ class Model:
         # The shares must add up to m. If they fall short, the tail is heavier than
         # the counts say: repeated eigenvalues may sit on a peak of the filter.
         shares = self._masses * special.expit(log_gain[: len(self.nodes)] - log_noise)
-        width = len(self.points)
+        width = len(self.mapped)
         counted = max(shares[width:].sum(), np.finfo(np.float64).eps)
         heavier = np.clip((width - shares[:width].sum()) / counted, 1, _MAX_RECOUNT)
         spread[width - self.rank :] *= heavier
@@ -197,7 +197,7 @@ class Model:
         n_directions = spread.sum()
         spread = spread / n_directions
 
-        # Leaking into higher points raises a Ritz value, and so lowers its weight.
+        # Leaking into higher eigenvectors raises a Ritz value, and lowers its weight.
         distance = spread @ (self.eigenvalues[rank:] - values[-1]) + values[-1] - values
 
         def bias_and_shortfall(leaks: Array) -> tuple[Array, Array]:

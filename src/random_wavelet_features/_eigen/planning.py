@@ -31,7 +31,7 @@ def next_filter(
     """Return the filter that brings the predicted excess to ``goal`` most cheaply.
 
     Its degree is then cut to ``max_degree``, and to a growth of ``max_growth`` at the
-    lowest point, beyond which rounding would erase the weaker directions. With
+    lowest eigenvalue, beyond which rounding would erase the weaker directions. With
     ``spend_all`` the degree is the most that those two allow. A ``slack`` is the
     number of degrees that take as long to apply as one prediction takes to make: no
     prediction is made that could only save less.
@@ -74,8 +74,8 @@ def next_filter(
 
 def _candidate_cuts(model: Model) -> list[float]:
     span = model.upper - model.lower
-    base = float(model.points[model.rank - 1])
-    gap = float(model.points[-1]) - base
+    base = float(model.mapped[model.rank - 1])
+    gap = float(model.mapped[-1]) - base
     offsets = [gap * multiple for multiple in _NEAR_CUTS if gap > LEAST_GAP * span]
     offsets += [span * share for share in _FAR_CUTS[::-1] if span * share > 4 * gap]
     highest = model.upper - _MIN_STOP_BAND * span
@@ -84,7 +84,7 @@ def _candidate_cuts(model: Model) -> list[float]:
 
 def _rough_degree(model: Model, cut: float, growth: float) -> int:
     """Return the degree at which Chebyshev's polynomial grows so much."""
-    below = max(cut - model.points[0], LEAST_GAP * (model.upper - model.lower))
+    below = max(cut - model.mapped[0], LEAST_GAP * (model.upper - model.lower))
     rate = 2 * math.asinh(math.sqrt(below / (model.upper - cut)))
     return max(int(math.log(growth) / rate), 1) + model.n_roots
 

@@ -43,21 +43,21 @@ class Problem:
         """Return the rank to size the block for."""
         return max(self.request.expected_rank(survey), self.least_rank)
 
-    def model(self, survey: Survey, points: Array | None = None) -> Model:
-        """Settle the kernel and the rank on the lowest points, and return their model.
+    def model(self, survey: Survey, mapped: Array | None = None) -> Model:
+        """Return the model of the lowest mapped eigenvalues, with kernel and rank.
 
         Without any, the counts' estimates are taken, as many as the block will hold.
         """
-        if points is None:
+        if mapped is None:
             width = self.request.width(self.planned_rank(survey))
-            points = survey.lowest(min(width, self.laplacian.n_nodes))
-        kernel, rank = self.request.settle(survey.operator.eigenvalues(points))
+            mapped = survey.lowest(min(width, self.laplacian.n_nodes))
+        kernel, rank = self.request.settle(survey.operator.eigenvalues(mapped))
         # The spare Ritz values are far from converged, and only bound the counts' own.
-        spare, points = slice(rank + 1, None), points.copy()
-        counted = survey.lowest(len(points))[spare]
-        points[spare] = np.clip(counted, points[: rank + 1].max(), points[spare])
+        spare, mapped = slice(rank + 1, None), mapped.copy()
+        counted = survey.lowest(len(mapped))[spare]
+        mapped[spare] = np.clip(counted, mapped[: rank + 1].max(), mapped[spare])
         floor = ERROR_FLOOR[self.request.dtype]
-        return Model(survey, points, min(rank, len(points) - 1), kernel, floor)
+        return Model(survey, mapped, min(rank, len(mapped) - 1), kernel, floor)
 
     def choose_precision(self, survey: Survey, model: Model) -> DType:
         """Return the precision of the block, and refuse one that would not fit."""
@@ -66,7 +66,7 @@ class Problem:
         precision = FLOAT32 if is_single else FLOAT64
         self.backend.require_memory(
             self.laplacian.n_nodes,
-            width=len(model.points),
+            width=len(model.mapped),
             work=precision,
             rank=self.planned_rank(survey),
             dtype=request.dtype,
@@ -75,10 +75,10 @@ class Problem:
 
     def check_plan(self, survey: Survey, model: Model, basis: Basis) -> None:
         """Restart if the Ritz values show the block to be too narrow or imprecise."""
-        request, points, width = self.request, basis.values, len(basis.values)
-        rank = request.settle(survey.operator.eigenvalues(points))[1]
+        request, mapped, width = self.request, basis.values, len(basis.values)
+        rank = request.settle(survey.operator.eigenvalues(mapped))[1]
         if width - rank < max((width - self.planned_rank(survey)) // 3, 1):
-            count = request.expected_rank(survey, points[:1])
+            count = request.expected_rank(survey, mapped[:1])
             least = max(math.ceil(_RANK_GROWTH * rank), count)
             raise Restart(replace(self, least_rank=least))
         if basis.block.dtype == FLOAT32 and not is_single_enough(

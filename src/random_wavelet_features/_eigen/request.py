@@ -147,13 +147,13 @@ class Request:
         return self.kernel is None and math.isfinite(self.sigma_range[1])
 
     def expected_rank(self, survey: Survey, first: Array | None = None) -> int:
-        """Return the rank, or the counts' estimate of it given the ``first`` point."""
+        """Return the rank, or the counts' estimate of it given the ``first`` value."""
         if self.rank is not None:
             return self.rank
         assert self.kernel is not None
         density = survey.density
-        points = np.append(survey.lowest(1) if first is None else first, density.grid)
-        weights = heights(self.kernel, survey.operator.eigenvalues(points))
+        mapped = np.append(survey.lowest(1) if first is None else first, density.grid)
+        weights = heights(self.kernel, survey.operator.eigenvalues(mapped))
         last = max(int((weights[1:] > self.tol * weights[0]).sum()), 1)
         count = density.counts[min(last, len(density.counts) - 1)]
         return max(math.ceil(count), len(survey.known_lowest()), 1)

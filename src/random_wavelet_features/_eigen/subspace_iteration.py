@@ -28,7 +28,7 @@ MAX_PASSES = 60
 
 # Plan for this much of the allowed excess: a second pass costs more than the margin.
 _PLANNING_GOAL = 0.3
-# The most that a first pass may favour the lowest point, for each precision.
+# The most that a first pass may favour the lowest eigenvalue, for each precision.
 _FIRST_GROWTH = {FLOAT32: 2e4, FLOAT64: 1e10}
 # Each pass separates the vectors further, so the next may grow ten times as much, up
 # to this factor in all.
@@ -78,7 +78,7 @@ def iterate(problem: Problem, survey: Survey) -> Eigenpairs:
     precision = problem.choose_precision(survey, model)
     with progress.stage("drawing signals"):
         block = backend.draw(
-            survey.operator, len(model.points), precision, request.seed
+            survey.operator, len(model.mapped), precision, request.seed
         )
     goal, history = _PLANNING_GOAL, _History()
     budget = request.degree[0] if request.degree else MAX_DEGREE
@@ -120,7 +120,7 @@ def iterate(problem: Problem, survey: Survey) -> Eigenpairs:
 
 
 def _ritz_pairs(problem: Problem, survey: Survey, block: Block) -> Basis:
-    """Return them, with points for values; restart if the spectrum ends too late."""
+    """Return them, with mapped values; restart if the spectrum ends too late."""
     operator, degree = survey.operator, problem.request.degree
     # A kernel filter is applied to the vectors themselves.
     limit = MAX_ORTHOGONAL_CONDITION if degree and degree[1] > 1 else MAX_CONDITION
@@ -131,11 +131,11 @@ def _ritz_pairs(problem: Problem, survey: Survey, block: Block) -> Basis:
             raise
         careful = replace(problem, trust_lanczos=False, needs_double=True)
         raise Restart(careful) from None
-    points = operator.points(operator.unit * basis.values)
-    if points[-1] > survey.upper and survey.upper < operator.upper:
+    mapped = operator.mapped(operator.unit * basis.values)
+    if mapped[-1] > survey.upper and survey.upper < operator.upper:
         raise Restart(replace(problem, trust_lanczos=False))
-    points = snap(points, operator.laplacian, operator.lower, survey.upper)
-    return replace(basis, values=points)
+    mapped = snap(mapped, operator.laplacian, operator.lower, survey.upper)
+    return replace(basis, values=mapped)
 
 
 def _replan(
@@ -146,13 +146,13 @@ def _replan(
     verdict: Verdict,
 ) -> tuple[Model, float]:
     """Return the spectrum and the goal to plan by, after what the last pass showed."""
-    operator, points = survey.operator, basis.values
+    operator, mapped = survey.operator, basis.values
     # Hold the counts' estimates to what the Ritz values, upper bounds, allow.
-    lowest = np.full(len(points), -np.inf)
-    tested = operator.eigenvalues(points[: len(verdict.bias)])
-    lowest[: len(tested)] = operator.points(tested - verdict.bias)
+    lowest = np.full(len(mapped), -np.inf)
+    tested = operator.eigenvalues(mapped[: len(verdict.bias)])
+    lowest[: len(tested)] = operator.mapped(tested - verdict.bias)
     lowest = np.maximum.accumulate(lowest)
-    model = problem.model(survey, np.clip(survey.lowest(len(points)), lowest, points))
+    model = problem.model(survey, np.clip(survey.lowest(len(mapped)), lowest, mapped))
     # If the model thinks better of the basis than the test, aim lower by as much.
     predicted = model.predict(model.log_gain(history.filters)).excess
     return model, _PLANNING_GOAL * min(predicted / max(verdict.excess, 1), 1)

@@ -55,23 +55,23 @@ class Vectorized:
 
 
 def sample(h: SpectralFunction, lower: float, upper: float) -> tuple[Array, Array]:
-    """Return the points at which ``h`` is checked, and its values there."""
+    """Return the grid on which ``h`` is checked, and its values there."""
     near_lower = lower + (upper - lower) * np.geomspace(1e-16, 1e-7, 64)
-    points = np.union1d(chebyshev_points(lower, upper, cell_count()), near_lower)
-    return points, Vectorized(h)(points)
+    grid = np.union1d(chebyshev_points(lower, upper, cell_count()), near_lower)
+    return grid, Vectorized(h)(grid)
 
 
 def check_kernel(
     h: SpectralFunction, lower: float, upper: float, *, decreasing: bool
 ) -> None:
     """Refuse an ``h`` for which ``h(L)`` is no kernel, or no low-pass one."""
-    points, values = sample(h, lower, upper)
+    grid, values = sample(h, lower, upper)
     interval = f"[{lower:.6g}, {upper:.6g}]"
     negative = np.flatnonzero(values < -_NEGATIVE_ROUNDING * np.abs(values).max())
     if negative.size:
         raise ValueError(
             f"h is negative ({values[negative[0]]:.3g}) at lambda = "
-            f"{points[negative[0]]:.6g}. A kernel must be non-negative on {interval}, "
+            f"{grid[negative[0]]:.6g}. A kernel must be non-negative on {interval}, "
             "which holds the spectrum: clip it with np.maximum(h, 0), or use "
             "graph_filter, which takes any h."
         )
@@ -83,7 +83,7 @@ def check_kernel(
     rises = values - np.minimum.accumulate(values) > _ROUNDING * values.max()
     if decreasing and rises.any():
         raise ValueError(
-            f"h increases at lambda = {points[np.argmax(rises)]:.6g}. The features "
+            f"h increases at lambda = {grid[np.argmax(rises)]:.6g}. The features "
             f"keep the lowest eigenvalues, so h must not increase on {interval}. Use "
             "graph_filter, which takes any h."
         )
@@ -99,7 +99,7 @@ def root_series(
 ) -> ChebyshevSeries:
     """Return the series of ``sqrt(h)`` in the operator."""
     return chebyshev_series(
-        lambda points: np.sqrt(heights(h, operator.eigenvalues(points))),
+        lambda mapped: np.sqrt(heights(h, operator.eigenvalues(mapped))),
         operator.lower,
         operator.upper,
         degree=degree,

@@ -204,7 +204,7 @@ class _Filter(_OnNodes):
         self.degree, self.error = series.degree, series.error
         self._operator, self._n_jobs = operator, n_jobs
         # The operator's variable is the eigenvalue in another unit.
-        lower, upper = operator.points(np.array([series.lower, series.upper]))
+        lower, upper = operator.mapped(np.array([series.lower, series.upper]))
         restated = ChebyshevSeries(series.coefficients, lower, upper, series.error)
         self._polynomial = restated.polynomial()
 

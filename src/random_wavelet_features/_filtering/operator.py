@@ -75,9 +75,10 @@ class Layout(NamedTuple):
 class Operator(ABC):
     """A symmetric operator with the Laplacian's eigenvectors, in the same order.
 
-    Its own eigenvalues, called *points*, lie in ``[lower, upper]``. Row ``i`` of a
-    panel belongs to node ``order[i]``. Rayleigh quotients are always those of the
-    Laplacian, divided by ``unit``, a power of two, so that float32 can hold it.
+    It is a spectral transformation: its own, *mapped* eigenvalues lie in
+    ``[lower, upper]``. Row ``i`` of a panel belongs to node ``order[i]``. Rayleigh
+    quotients are always those of the Laplacian, divided by ``unit``, a power of two, so
+    that float32 can hold it.
     """
 
     lower: float
@@ -127,7 +128,7 @@ class Operator(ABC):
         return n_threads if self.n_entries * n_signals >= _THREADED_FROM else 1
 
     def rounding(self, dtype: DType) -> float:
-        """Return how far rounding can move the lowest point."""
+        """Return how far rounding can move the lowest eigenvalue."""
         return 2 * float(np.finfo(dtype).eps) * self.upper
 
     @property
@@ -136,11 +137,11 @@ class Operator(ABC):
         """How far float32 panels move a Ritz value, as a share of the largest."""
 
     @abstractmethod
-    def eigenvalues(self, points: Array) -> Array:
-        """Return the Laplacian's eigenvalues that correspond to ``points``."""
+    def eigenvalues(self, mapped: Array) -> Array:
+        """Return the Laplacian's eigenvalues that correspond to ``mapped``."""
 
     @abstractmethod
-    def points(self, eigenvalues: Array) -> Array:
+    def mapped(self, eigenvalues: Array) -> Array:
         """Invert `eigenvalues`."""
 
     @abstractmethod
@@ -271,10 +272,10 @@ class LaplacianOperator(Operator):
     def single_drift(self) -> float:
         return _DRIFT * float(np.finfo(FLOAT32).eps)
 
-    def eigenvalues(self, points: Array) -> Array:
-        return np.clip(points, self.lower, self.upper) * self.unit
+    def eigenvalues(self, mapped: Array) -> Array:
+        return np.clip(mapped, self.lower, self.upper) * self.unit
 
-    def points(self, eigenvalues: Array) -> Array:
+    def mapped(self, eigenvalues: Array) -> Array:
         return eigenvalues / self.unit
 
     def advance(

@@ -168,9 +168,9 @@ class JacobiFilter:
     def _jacobi_degree(self) -> int:
         return max(self.degree - self.n_roots, 0)
 
-    def log_square(self, points: Array) -> Array:
-        """Return ``log(p(points) ** 2)``, infinite where it overflows."""
-        z = (self.upper + self.cut - 2 * np.append(points, self.cut)) / (
+    def log_square(self, mapped: Array) -> Array:
+        """Return ``log(p(mapped) ** 2)``, infinite where it overflows."""
+        z = (self.upper + self.cut - 2 * np.append(mapped, self.cut)) / (
             self.upper - self.cut
         )
         z, degree = np.maximum(z, -1), self._jacobi_degree

@@ -47,13 +47,13 @@ class Shift:
         """Return the nearest shift that rounding leaves a meaning."""
         return cls(laplacian, max(size, LEAST_GAP * laplacian.upper))
 
-    def eigenvalues(self, points: Array) -> Array:
-        """Return the Laplacian's eigenvalues that correspond to ``points``."""
-        inside = np.clip(points, 0, 1 - np.finfo(np.float64).eps)
+    def eigenvalues(self, mapped: Array) -> Array:
+        """Return the Laplacian's eigenvalues that correspond to ``mapped``."""
+        inside = np.clip(mapped, 0, 1 - np.finfo(np.float64).eps)
         values = self.laplacian.lower + self.size * inside / (1 - inside)
         return np.minimum(values, self.laplacian.upper)
 
-    def points(self, eigenvalues: Array) -> Array:
+    def mapped(self, eigenvalues: Array) -> Array:
         """Invert `eigenvalues`."""
         above = np.maximum(eigenvalues - self.laplacian.lower, 0)
         return above / (above + self.size)
@@ -62,14 +62,14 @@ class Shift:
 class ResolventOperator(Operator):
     """``M (M + shift)^-1``. It is factored when it is first used."""
 
-    # The points by 1 stand for nearly all the eigenvalues, and the largest. With two
+    # Nearly all the eigenvalues, and the largest, are mapped close to 1. With two
     # roots there, what they add to a Rayleigh quotient is negligible.
     n_roots = 2
 
     def __init__(self, shift: Shift, elimination: Elimination) -> None:
         super().__init__(shift.laplacian, elimination.order)
         self.shift, self.elimination = shift, elimination
-        self.lower, self.upper = 0.0, float(self.points(np.array(self.laplacian.upper)))
+        self.lower, self.upper = 0.0, float(self.mapped(np.array(self.laplacian.upper)))
         self._factors: cholesky.Factors | SuperLU | None = None
 
     def __reduce__(self) -> tuple[type[Self], tuple[Shift, Elimination]]:
@@ -83,11 +83,11 @@ class ResolventOperator(Operator):
         condition = 1 + self.laplacian.upper / self.shift.size
         return super().rounding(FLOAT64) * condition + super().rounding(dtype)
 
-    def eigenvalues(self, points: Array) -> Array:
-        return self.shift.eigenvalues(points)
+    def eigenvalues(self, mapped: Array) -> Array:
+        return self.shift.eigenvalues(mapped)
 
-    def points(self, eigenvalues: Array) -> Array:
-        return self.shift.points(eigenvalues)
+    def mapped(self, eigenvalues: Array) -> Array:
+        return self.shift.mapped(eigenvalues)
 
     def advance(
         self,

@@ -57,16 +57,16 @@ def cheapest_series(
 def expand(
     h: SpectralFunction, variable: Operator | Shift, lower: float, tol: float
 ) -> ChebyshevSeries:
-    """Return the series of ``h`` in an operator's points, from ``lower`` up."""
-    start, end = variable.points(np.array([lower, variable.laplacian.upper]))
+    """Return the series of ``h`` in an operator, from ``lower`` up."""
+    start, end = variable.mapped(np.array([lower, variable.laplacian.upper]))
     return chebyshev_series(lambda x: h(variable.eigenvalues(x)), start, end, tol=tol)
 
 
 def is_single_accurate(operator: Operator, series: ChebyshevSeries, tol: float) -> bool:
     """Tell whether float32 panels would follow a series to ``tol``.
 
-    Rounding adds noise, and moves the points where the series is steepest: at its
-    lower end.
+    Rounding adds noise, and moves the eigenvalues where the series is steepest: at
+    its lower end.
     """
     orders = np.arange(series.degree + 1.0)
     slope = abs((-1) ** orders * orders**2 @ series.coefficients)

@@ -136,8 +136,8 @@ class Moments:
     """Chebyshev moments on ``[operator.lower, upper]``, extended on demand.
 
     The probes are random signs, which have the least variance, unless they are to be
-    ``gaussian``. With ``smooth`` they are first multiplied by ``1 - point``. That is
-    for the resolvent, whose crowd of points by 1 would otherwise blur into every count.
+    ``gaussian``. With ``smooth`` they are first multiplied by ``1 - operator``. That is
+    for the resolvent, whose crowd of eigenvalues by 1 would blur into every count.
     """
 
     def __init__(
@@ -204,7 +204,7 @@ class Moments:
         return np.append(1, 2 * dots - (dots[0, 0], 1))
 
     def density(self, degree: int | None = None) -> SpectralDensity:
-        """Return the counts over the operator's points, by default from all moments."""
+        """Return the counts of the mapped eigenvalues, by default from all moments."""
         degree = degree or self.degree
         n_cells = cell_count(degree)
         j = np.arange(1, degree + 1)
@@ -212,14 +212,14 @@ class Moments:
         shares = np.linspace(0, 1, n_cells + 1)
         shares[1:-1] += fft.dst((-1.0) ** j * damped / j, type=1, n=n_cells - 1) / np.pi
         shares = np.maximum.accumulate(np.clip(shares, 0, 1))
-        points = chebyshev_points(*self._interval, n_cells)
-        points = np.clip(points, self.operator.lower, self.upper)
+        mapped = chebyshev_points(*self._interval, n_cells)
+        mapped = np.clip(mapped, self.operator.lower, self.upper)
         counts = self.operator.n_nodes * shares
         if self._smooth:
-            middles = (points[1:] + points[:-1]) / 2
+            middles = (mapped[1:] + mapped[:-1]) / 2
             masses = np.diff(shares) / np.maximum(1 - middles, 1e-100) ** 2
             counts[1:-1] = np.cumsum(masses[:-1]) * self._zeroth / self._n_probes
-        return SpectralDensity(points, np.minimum(counts, counts[-1]), degree)
+        return SpectralDensity(mapped, np.minimum(counts, counts[-1]), degree)
 
     def sharp_density(self) -> SpectralDensity | None:
         """Return the counts of maximum entropy, if they pay and are a close fit."""
@@ -232,13 +232,13 @@ class Moments:
         counts = n_nodes * np.r_[0, np.minimum(np.cumsum(sharp[:-1]), 1), 1]
         return SpectralDensity(blurred.grid, counts, self.degree)
 
-    def resolution(self, point: float) -> float:
-        """Return the degree times the angle of ``point``; the blur is about pi."""
+    def resolution(self, value: float) -> float:
+        """Return the degree times the angle of ``value``; the blur is about pi."""
         lower, upper = self._interval
-        share = min(max((point - lower) / (upper - lower), 0), 1)
+        share = min(max((value - lower) / (upper - lower), 0), 1)
         return float(2 * self.degree * np.arcsin(np.sqrt(share)))
 
-    def point_at(self, resolution: float) -> float:
+    def value_at(self, resolution: float) -> float:
         """Invert `resolution`."""
         lower, upper = self._interval
         return float(

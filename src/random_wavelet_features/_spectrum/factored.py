@@ -74,12 +74,12 @@ def count_by_solves(
             moments.extend(degree)
             density = _join(moments, far)
             survey = FactoredSurvey(operator, operator.upper, density, far=far)
-            point = density.eigenvalue(question.count(survey))
-            if moments.resolution(point) >= RESOLVED and point <= _horizon(moments):
+            value = density.eigenvalue(question.count(survey))
+            if moments.resolution(value) >= RESOLVED and value <= _horizon(moments):
                 break
         cut = question.ceiling(survey, moments)
         if (
-            _END <= point <= 1 - _END
+            _END <= value <= 1 - _END
             or question.is_flat(laplacian.lower, cut)
             or cut - laplacian.lower < LEAST_GAP * laplacian.upper
         ):
@@ -103,8 +103,8 @@ def _resolved_part(rough: Survey) -> SpectralDensity:
 
 
 def _horizon(moments: Moments) -> float:
-    """Return the last point that is clear of the blur around the upper end."""
-    return moments.point_at(np.pi * moments.degree - RESOLVED / 2)
+    """Return the last mapped eigenvalue that is clear of the upper end's blur."""
+    return moments.value_at(np.pi * moments.degree - RESOLVED / 2)
 
 
 def _join(moments: Moments, far: SpectralDensity) -> SpectralDensity:
@@ -118,6 +118,6 @@ def _join(moments: Moments, far: SpectralDensity) -> SpectralDensity:
     counts = np.r_[
         near.counts[seen], np.geomspace(low, high, CELLS), far.counts[beyond]
     ]
-    points = np.r_[near.grid[seen], operator.points(np.r_[bridge, far.grid[beyond]])]
+    mapped = np.r_[near.grid[seen], operator.mapped(np.r_[bridge, far.grid[beyond]])]
     rising = np.maximum.accumulate
-    return SpectralDensity(rising(points), rising(counts), near.degree)
+    return SpectralDensity(rising(mapped), rising(counts), near.degree)

@@ -41,7 +41,7 @@ CELLS = 128
 
 @dataclass(frozen=True)
 class Survey:
-    """The operator to filter with, and the density of its points up to ``upper``.
+    """The operator to filter with, and its eigenvalues' density up to ``upper``.
 
     If the density ``is_final``, it is as sharp as the question needs, or as it can be.
     """
@@ -53,7 +53,7 @@ class Survey:
 
     @property
     def reach(self) -> float:
-        """The lowest point that the counts resolve."""
+        """The lowest mapped eigenvalue that the counts resolve."""
         lower, angle = self.operator.lower, RESOLVED / self.density.degree
         return float(lower + (self.upper - lower) * np.sin(angle / 2) ** 2)
 
@@ -63,17 +63,17 @@ class Survey:
         return self.density.degree >= STIFF_DEGREE
 
     def known_lowest(self) -> Array:
-        """Return the points that are known in closed form."""
+        """Return the mapped eigenvalues that are known in closed form."""
         count = len(self.operator.laplacian.null_components)
         return np.full(count, self.operator.lower)
 
     def lowest(self, count: int) -> Array:
-        """Estimate the ``count`` lowest points."""
-        points = self.density.eigenvalue(np.arange(1, count + 1))
-        return snap(points, self.operator.laplacian, self.operator.lower, self.upper)
+        """Estimate the ``count`` lowest mapped eigenvalues."""
+        mapped = self.density.eigenvalue(np.arange(1, count + 1))
+        return snap(mapped, self.operator.laplacian, self.operator.lower, self.upper)
 
     def spectrum(self, lowest: Array | None = None) -> SpectralDensity:
-        """Return the density of eigenvalues, given the ``lowest`` points if known."""
+        """Return the density of eigenvalues, given any ``lowest`` mapped ones."""
         density = self.density._with_lowest(
             self.known_lowest() if lowest is None else lowest
         )
@@ -99,11 +99,11 @@ class Survey:
         known, reach = len(self.known_lowest()), self.reach - lower
         near, far = np.maximum(density.count(lower + reach * np.r_[1, 2]) - known, 1)
         counts = np.append(0, np.geomspace(0.5, near, CELLS))
-        points = lower + reach * (counts / near) ** (1 / max(np.log2(far / near), 1))
-        above = density.grid > points[-1]
+        mapped = lower + reach * (counts / near) ** (1 / max(np.log2(far / near), 1))
+        above = density.grid > mapped[-1]
         counts = np.append(known + counts, density.counts[above])
         counts = np.minimum(np.maximum.accumulate(counts), density.n_nodes)
-        grid = np.append(points, density.grid[above])
+        grid = np.append(mapped, density.grid[above])
         return replace(self, density=SpectralDensity(grid, counts, density.degree))
 
 
@@ -125,9 +125,9 @@ class Question:
 
     def ceiling(self, survey: Survey, moments: Moments) -> float:
         """Return an upper estimate of it, which is all that the blur allows."""
-        point = survey.density.eigenvalue(self.count(survey))
-        point = max(point, moments.point_at(RESOLVED / 2))
-        return float(survey.operator.eigenvalues(np.array(point)))
+        value = survey.density.eigenvalue(self.count(survey))
+        value = max(value, moments.value_at(RESOLVED / 2))
+        return float(survey.operator.eigenvalues(np.array(value)))
 
 
 def count_eigenvalues(
@@ -194,13 +194,13 @@ def _counting_dtype(lower: float, upper: float) -> DType:
 
 def _has_settled(moments: Moments, density: SpectralDensity, count: int) -> bool:
     """Tell whether halving the degree moves the cut less than a fifth of its count."""
-    nearby, point = density.eigenvalue([max(0.8 * count, 1), count])
+    nearby, value = density.eigenvalue([max(0.8 * count, 1), count])
     coarse = moments.density(moments.degree // 2).eigenvalue(count)
-    return bool(abs(point - coarse) <= point - nearby)
+    return bool(abs(value - coarse) <= value - nearby)
 
 
 def estimate_upper(operator: LaplacianOperator, seed: int) -> float:
-    """Return a likely bound on the largest point, at most the guaranteed one."""
+    """Return a likely bound on the mapped eigenvalues, at most the certain one."""
     edges, diagonal = operator.matrix(_counting_dtype(operator.lower, operator.upper))
     vector = np.random.default_rng(seed).standard_normal(len(diagonal))
     vector = vector.astype(diagonal.dtype)[operator.order]
@@ -225,7 +225,7 @@ def estimate_upper(operator: LaplacianOperator, seed: int) -> float:
 
 
 def snap(values: Array, laplacian: Laplacian, lower: float, upper: float) -> Array:
-    """Clip ascending eigenvalues or points, and make the known lowest ones exact."""
+    """Clip ascending eigenvalues, mapped or not, and make the known ones exact."""
     values = np.clip(values, lower, upper)
     values[: len(laplacian.null_components)] = lower
     return values

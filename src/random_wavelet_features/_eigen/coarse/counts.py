@@ -53,7 +53,7 @@ def count_on_coarse_graph(rough: Survey, question: Question) -> CoarseSurvey | N
     if question.count(last) > most:
         return None
     is_low = last.density.counts <= 2 * most
-    low = operator.points(coarsest.eigenvalues(last.density.grid[is_low]))
+    low = operator.mapped(coarsest.eigenvalues(last.density.grid[is_low]))
     low /= _STIFFENING**levels.depth
     is_high = rough.density.grid >= min(max(rough.reach, low[-1]), rough.upper)
     grid = np.append(np.minimum(low, rough.upper), rough.density.grid[is_high])

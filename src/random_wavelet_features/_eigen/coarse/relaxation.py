@@ -51,8 +51,8 @@ def survey_coarsely(
     """Count on a coarse graph, if relaxing can reach the accuracy asked for."""
 
     def is_within_reach(survey: Survey, doubt: float) -> bool:
-        points = survey.lowest(question.count(survey)) / doubt
-        return problem.model(survey, points).optimum >= _MIN_OPTIMUM
+        mapped = survey.lowest(question.count(survey)) / doubt
+        return problem.model(survey, mapped).optimum >= _MIN_OPTIMUM
 
     if problem.laplacian.regularization:  # coarsening is built on a null vector
         return None
@@ -75,7 +75,7 @@ def relax_from_coarse_graph(problem: Problem, survey: CoarseSurvey) -> Eigenpair
 def _iterate(problem: Problem, survey: CoarseSurvey) -> Eigenpairs:
     operator, levels, progress = survey.operator, survey.levels, problem.progress
     model = problem.model(survey)
-    width, precision = len(model.points), problem.choose_precision(survey, model)
+    width, precision = len(model.mapped), problem.choose_precision(survey, model)
     with progress.stage("drawing signals"):
         signals, last = _coarse_vectors(problem, survey.last, width, precision)
 
@@ -91,8 +91,8 @@ def _iterate(problem: Problem, survey: CoarseSurvey) -> Eigenpairs:
             block.edit(step, progress)
         with progress.stage("orthogonalising"):
             basis = orthonormalize(block, _MAX_CONDITION, ritz=True)
-        points = snap(basis.values, operator.laplacian, operator.lower, survey.upper)
-        basis = replace(basis, values=points)
+        mapped = snap(basis.values, operator.laplacian, operator.lower, survey.upper)
+        basis = replace(basis, values=mapped)
         with progress.stage("testing the basis"):
             residuals = _test(problem, survey, block, basis, is_first=not n_passes)
         excess = max(residuals.error_excess, residuals.bias_excess)
@@ -101,7 +101,7 @@ def _iterate(problem: Problem, survey: CoarseSurvey) -> Eigenpairs:
             return problem.conclude(survey, basis, degree, residuals)
         if not excess < _BEST_GAIN ** (_MAX_PASSES - 1 - n_passes):
             break
-        step = partial(_relax, levels, operator.unit * points[-1])
+        step = partial(_relax, levels, operator.unit * mapped[-1])
         with progress.stage("orthogonalising"):
             block.multiply(basis.rotation)
     raise _giving_up(problem, "relaxing was too slow")
@@ -143,16 +143,16 @@ def _test(
     is_first: bool,
 ) -> Residuals:
     """Return what the residuals show, or restart if relaxing cannot help."""
-    points, model = basis.values, problem.model(survey, basis.values)
+    mapped, model = basis.values, problem.model(survey, basis.values)
     problem.check_plan(survey, model, basis)
     if model.optimum < ERROR_FLOOR[FLOAT32]:
         raise _giving_up(problem, "the kernel is too steep to relax")
-    if not points[-1] > _MIN_GAP * points[model.rank] > 0:
+    if not mapped[-1] > _MIN_GAP * mapped[model.rank] > 0:
         raise _giving_up(problem, "an eigenvalue is repeated past the cut")
     pairs = RitzPairs(
-        block, basis.rotation, points, survey.levels, problem.request.seed
+        block, basis.rotation, mapped, survey.levels, problem.request.seed
     )
-    last = survey.operator.unit * points[-1]
+    last = survey.operator.unit * mapped[-1]
     tolerances = Tolerances.of(model, last)
     tests = [
         lambda: not is_first or pairs.is_complete(model.rank),

@@ -97,14 +97,14 @@ class Residuals:
 
 @dataclass(frozen=True)
 class RitzPairs:
-    """The vectors ``block @ rotation``, whose values are the operator's ``points``.
+    """The vectors ``block @ rotation``, whose values are ``mapped`` by the operator.
 
     An excess is at most 1 when its part of the promise is met.
     """
 
     block: LocalBlock
     rotation: Array
-    points: Array
+    mapped: Array
     levels: Level
     seed: int
 
@@ -122,8 +122,8 @@ class RitzPairs:
 
     def is_complete(self, rank: int) -> bool:
         """Tell whether it can be shown that nothing below the cut is missing."""
-        operator, cut = self.levels.operator, float(self.points[rank])
-        margin = _GUARD_REACH * float(self.points[-1] - cut)
+        operator, cut = self.levels.operator, float(self.mapped[rank])
+        margin = _GUARD_REACH * float(self.mapped[-1] - cut)
         smoother = JacobiFilter(cut, self.levels.upper, _GUARD_DEGREE).polynomial()
         signals = sign_panel(operator.order, self.block.panels.dtype, self.seed, 0)
         signals = self._deflate(operator.apply(smoother, signals))
@@ -142,7 +142,7 @@ class RitzPairs:
         return False
 
     def _solve(self, right: Array, guess: Array | None = None) -> Array:
-        least = self.levels.operator.unit * float(self.points[-1])
+        least = self.levels.operator.unit * float(self.mapped[-1])
         return self.levels.solve(right, least, guess)
 
     def _deflate(self, panel: Array) -> Array:
@@ -160,7 +160,7 @@ class RitzPairs:
         residuals = self.levels.operator.times(
             block.accumulate(vectors @ mixture, new_panel(n_nodes, block.panels.dtype))
         )
-        block.accumulate(-(vectors * self.points[:count]) @ mixture, residuals)
+        block.accumulate(-(vectors * self.mapped[:count]) @ mixture, residuals)
         return residuals, self._solve(residuals)
 
 

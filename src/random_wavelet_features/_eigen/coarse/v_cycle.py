@@ -30,7 +30,7 @@ _BOOST = 1.7
 
 @dataclass(frozen=True)
 class Level:
-    """An operator, whose points end by ``upper``, and the levels below it."""
+    """An operator, whose eigenvalues end by ``upper``, and the levels below it."""
 
     operator: LaplacianOperator
     upper: float
