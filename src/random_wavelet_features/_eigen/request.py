@@ -13,7 +13,7 @@ from .._filtering.resolvent import LEAST_GAP
 from .._graph.laplacian import Laplacian
 from .._spectrum.survey import Survey
 from .._support.parameters import InvalidParameterError
-from .._support.types import FLOAT32, Array, DType, SpectralFunction
+from .._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
 from .convergence import MAX_TRACE_DEFICIT
 
 # h(lambda_1) is kept above this power of the dtype's smallest number.
@@ -193,9 +193,14 @@ class Request:
             limit = at(steep)[1] / at(steep)[0]
             ratio = max(self.tol, min(_NEAR_LIMIT * limit, (1 + limit) / 2))
 
+        def log_decay(share: float) -> float:
+            """Nearly linear in log sigma, so that a few secants find the root."""
+            limits = np.finfo(FLOAT64)
+            return math.log(-math.log(min(max(share, limits.tiny), 1 - limits.eps)))
+
         def surplus(log_sigma: float) -> float:
             top, bottom = at(log_sigma)
-            return float(bottom / top - ratio)
+            return log_decay(ratio) - log_decay(bottom / top)
 
         if surplus(flat) <= 0:
             return math.exp(flat)

@@ -91,11 +91,13 @@ def _count(problem: Problem) -> Survey:
         may_coarsen = problem.backend.has_panels_at_hand and not problem.coarse_failure
         shortcut = _CheaperRoute(problem, question, may_coarsen)
         survey = shortcut.factor_at_once()
+    # Chains are bipartite, so their normalized spectrum reaches its bound.
+    is_bound_tight = problem.laplacian.normalized and costs.is_road_like
     survey = survey or count_eigenvalues(
         costs.operator,
         question,
         shortcut,
-        trust_lanczos=problem.trust_lanczos,
+        trust_lanczos=problem.trust_lanczos and not is_bound_tight,
         least_degree=FIRST_DEGREE,  # the Ritz values will correct the counts
     )
 

@@ -101,13 +101,15 @@ def iterate(problem: Problem, survey: Survey) -> Eigenpairs:
             model = problem.model(survey, basis.values)
             history = history.after(chosen, basis)
             problem.check_plan(survey, model, basis)
-            verdict = history.leaks(model, basis).verdict(model)
+            evidence = history.leaks(model, basis)
+            verdict = evidence.verdict(model)
             is_blurred = _SHARPNESS * history.degree > 2 * survey.density.degree
             if verdict.excess > 1 and len(history.filters) > 1 and is_blurred:
                 degree = _SHARPNESS * history.degree
                 survey = survey.recount(degree, request.seed, backend.n_threads)
                 model = problem.model(survey, basis.values)
-                verdict = history.leaks(model, basis).verdict(model)
+                evidence = history.leaks(model, basis)
+                verdict = evidence.verdict(model)
             is_done = verdict.excess <= 1 or len(history.filters) >= MAX_PASSES
             if history.degree >= budget or (is_done and not request.degree):
                 break
@@ -115,7 +117,6 @@ def iterate(problem: Problem, survey: Survey) -> Eigenpairs:
             block = basis.block.multiply(basis.rotation)
 
     problems = (_shortfall(problem, history),) if verdict.kernel_excess > 1 else ()
-    evidence = history.leaks(model, basis)
     return problem.conclude(survey, basis, history.degree, evidence, problems)
 
 

@@ -27,7 +27,7 @@ _COARSE_SETUP, _COARSE_PRODUCTS = 130, 35
 # distorts the eigenvectors, and their factor is small.
 _MESH_NEIGHBORS = 3.4
 # Predicting how well one range filter would do.
-_PREDICTION = 5e-4
+_PREDICTION = 1e-3
 # How much slower SciPy's products are, and Python's search for an order.
 _SCIPY_SLOWER, _PYTHON_SLOWER = 8, 100
 # Panels are shared among threads, but a factorisation has one. Assume so many.
