@@ -90,10 +90,10 @@ def test_a_long_path_is_factored_once_whatever_the_threads():
 def test_a_road_is_not_prepared_for_polynomials_but_has_a_whole_spectrum(monkeypatch):
     monkeypatch.setattr(operator, "step_order", mock.Mock(side_effect=AssertionError))
     with watch() as taken:
-        fitted = fit(families.path(30_000))
+        fitted = fit(families.path(60_000))
     assert taken == ["factored"]
     ends = np.array([0.2, 1.0, 1.7])
-    shares = fitted.spectrum_.count(ends) / 30_000
+    shares = fitted.spectrum_.count(ends) / 60_000
     assert_allclose(shares, np.arccos(1 - ends) / np.pi, atol=0.01)
 
 

@@ -140,14 +140,13 @@ class _CheaperRoute:
         work = _SOLVES, n_panels + _PROBE_PANELS
         if seconds < costs.factoring(*work):
             return None
-        # The search for an order has one thread, so another counts the large
-        # eigenvalues meanwhile: solves cannot tell those apart.
+        # The search has one thread, so another counts the large eigenvalues meanwhile,
+        # which solves cannot tell apart. Its budget is ample, as the guess is low.
         tasks: list[Callable[[], Any]] = [
-            lambda: costs.factor_within(seconds, *work),
+            lambda: costs.factor_within(costs.products(MAX_DEGREE), *work),
             lambda: quick_survey(self.problem.laplacian, question.seed),
         ]
-        order, rough = map_tasks(lambda task: task(), tasks, question.n_threads)
-        return count_by_solves(rough, costs, order, question) if order else None
+        return self(map_tasks(lambda task: task(), tasks, question.n_threads)[1])
 
     def _polynomial_cost(self, guess: Survey) -> tuple[float, int]:
         """Return the seconds left on that route, and the panels of signals."""

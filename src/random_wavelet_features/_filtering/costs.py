@@ -41,9 +41,11 @@ _BYTES_PER_ENTRY = 64
 _MAX_ENTRIES = 32_000_000
 _MAX_ENTRIES_PER_ROW = 16
 
-# A search for an order that may well fail needs a budget so many times the last one
-# that did, or on a graph that is not spatial, so many times the least cost.
-_LONG_SHOT = 7
+# On a graph that is not spatial, an order is sought only for a gain of so many times
+# the least cost.
+_LONG_SHOT = 10
+# A search that failed is tried again on a budget this many times larger.
+_RETRY = 4
 
 
 class Costs:
@@ -126,7 +128,7 @@ class Costs:
                 max_entries=entries,
                 compiled=operator.is_compiled,
             )
-            self._elimination, self._next_budget = found, _LONG_SHOT * budget
+            self._elimination, self._next_budget = found, _RETRY * budget
             if found is None and seconds == _LONGEST_FACTORISATION:
                 self.rule_out_factoring()
             if found is not None and not self._has_room(
