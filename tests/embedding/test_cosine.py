@@ -10,10 +10,22 @@ from sklearn.exceptions import ConvergenceWarning
 import families
 import routing
 from random_wavelet_features import GraphKernel, RandomWaveletFeatures
+from random_wavelet_features._embedding.cosine import embed
 from random_wavelet_features._embedding.cosine import rounds as cosine
 from truth import CosineTruth, Truth, gram, solved
 
 LAPLACIANS = ["normalized", "combinatorial"]
+
+
+@pytest.fixture
+def by_rounds(monkeypatch):
+    monkeypatch.setattr(embed, "solve_from_eigenpairs", lambda *_: None)
+
+
+@pytest.fixture(params=["as chosen", "by rounds"])
+def either_way(request):
+    if request.param == "by rounds":
+        request.getfixturevalue("by_rounds")
 
 
 def fit(adjacency, rank=24, **parameters):
@@ -33,7 +45,9 @@ def check(estimator, adjacency, truth, floor=1e-8):
 
 @pytest.mark.parametrize("laplacian", LAPLACIANS)
 @pytest.mark.parametrize("family", families.FAMILIES)
-def test_the_error_is_near_the_optimum_and_sigma_meets_tol(family, laplacian):
+def test_the_error_is_near_the_optimum_and_sigma_meets_tol(
+    family, laplacian, by_rounds
+):
     adjacency, truth = solved(family, 300, laplacian)
     estimator = fit(adjacency, 16, laplacian=laplacian)
     optimum = check(estimator, adjacency, truth).optimum(16)
@@ -41,7 +55,7 @@ def test_the_error_is_near_the_optimum_and_sigma_meets_tol(family, laplacian):
 
 
 @pytest.mark.parametrize("route", ["polynomial", "factored"])
-def test_either_route(route):
+def test_either_route(route, by_rounds):
     adjacency, truth = solved("mesh", 1200)
     with routing.favor(route) as taken:
         check(fit(adjacency), adjacency, truth)
@@ -49,7 +63,8 @@ def test_either_route(route):
 
 
 @pytest.mark.parametrize("family", ["hubs", "small_components", "wide_weight_tree"])
-def test_a_diagonal_from_random_signs_is_good_enough(family):
+def test_a_diagonal_from_random_signs_is_good_enough(family, by_rounds, monkeypatch):
+    monkeypatch.setattr(cosine, "_PROBE_BUDGET", 0)  # as few as a large graph gets
     adjacency, truth = solved(family, 1200)
     estimator = fit(adjacency, 64)
     exact = check(estimator, adjacency, truth)
@@ -71,7 +86,7 @@ def test_a_diagonal_from_random_signs_is_good_enough(family):
         {"dtype": "float32"},
     ],
 )
-def test_other_kernels_and_settings(parameters, n_nodes):
+def test_other_kernels_and_settings(parameters, n_nodes, either_way):
     adjacency, truth = solved("mesh", n_nodes)
     estimator = fit(adjacency, **parameters)
     check(estimator, adjacency, truth, 1e-5 if "dtype" in parameters else 1e-8)
@@ -88,7 +103,7 @@ def test_a_kernel_that_cannot_get_narrow_enough_warns(kernel):
 
 
 @pytest.mark.parametrize("family", ["mesh", "hubs", "caves", "path"])
-def test_the_automatic_rank_is_the_least_that_meets_tol(family):
+def test_the_automatic_rank_is_the_least_that_meets_tol(family, either_way):
     adjacency, truth = solved(family, 600)
     estimator = fit(adjacency, "auto", sigma=4)
     weights = check(estimator, adjacency, truth).weights
@@ -156,7 +171,7 @@ def test_a_diagonal_that_underflows_warns(n_nodes):
     assert np.isfinite(features).all()
 
 
-def test_rounds_that_run_out_warn_with_the_error(monkeypatch):
+def test_rounds_that_run_out_warn_with_the_error(monkeypatch, by_rounds):
     monkeypatch.setattr(cosine, "MAX_ROUNDS", 0)
     adjacency = families.make("expander", 500)
     with pytest.warns(ConvergenceWarning, match="reached error") as caught:
@@ -166,13 +181,13 @@ def test_rounds_that_run_out_warn_with_the_error(monkeypatch):
     assert reported == pytest.approx(error, rel=0.05)
 
 
-def test_the_result_does_not_depend_on_the_threads():
+def test_the_result_does_not_depend_on_the_threads(either_way):
     adjacency = families.make("hubs", 1500)
     one, two = (fit(adjacency, n_jobs=n).embedding_ for n in (1, 2))
     np.testing.assert_array_equal(one, two)
 
 
-def test_combinations_without_a_meaning_are_refused():
+def test_combinations_without_a_meaning_are_refused(by_rounds):
     adjacency = families.make("mesh", 3100)
     with pytest.raises(ValueError, match="'degree'.*must be 'auto'"):
         fit(adjacency, degree=(30, 10))
@@ -192,3 +207,12 @@ def test_a_wide_dense_affinity_gets_its_true_axes_or_a_warning(monkeypatch):
     monkeypatch.setattr(cosine, "QUICK_DENSE", 0)
     with pytest.warns(ConvergenceWarning, match="last columns are arbitrary"):
         fit(affinity, 8)
+
+
+@pytest.mark.parametrize("n_items", [12, 40])
+def test_a_rank_past_the_smaller_side_does_not_warn(n_items, monkeypatch, by_rounds):
+    monkeypatch.setattr(cosine, "QUICK_DENSE", 0)  # as on a large graph
+    rng, users = np.random.default_rng(0), np.arange(700).repeat(3)
+    items = 700 + rng.integers(n_items, size=len(users))
+    adjacency = families.from_pairs(users, items, 700 + n_items)
+    check(fit(adjacency, 48), adjacency, Truth(adjacency))

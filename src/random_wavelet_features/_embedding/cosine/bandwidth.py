@@ -5,11 +5,12 @@ The search runs over the *steepness*, the logarithm of the factor before lambda 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from ... import kernels
 from ..._eigen.request import Request
 from ..._graph.laplacian import Laplacian
 from ..._support.types import Array, SpectralFunction
@@ -26,8 +27,8 @@ _LONGEST_STEP = math.log(8)
 _SLOPES = (0.05, 4.0)
 # A smaller miss may have the wrong sign, and a shorter step gives no slope.
 _CLEAR_MISS, _CLEAR_STEP = 0.15, 0.1
-# The truncation error is accepted within this factor of its goal.
-_SLACK = 1.12
+# The truncation error is accepted between these multiples of its goal.
+_ACCEPTED = (0.83, 1.12)
 # Where components hold the truncation error above tol, aim this far above their limit.
 _NEAR_LIMIT = 1.1
 _RATIOS = (1e-16, 1 - 1e-9)
@@ -62,6 +63,14 @@ class Bandwidth:
         goal = max(request.tol, _NEAR_LIMIT * component_limit(laplacian, request.rank))
         return cls(request, min(first, most), first - _STEEPNESS_RANGE, most, goal)
 
+    def starting_at(self, kernel: SpectralFunction) -> Self:
+        """Return the same range, to be searched from a kernel of the family."""
+        if self.request.kernel is not None:
+            return self
+        assert isinstance(kernel, kernels._Kernel)
+        steepness = _exponent(self.request) * math.log(kernel.sigma)
+        return replace(self, first=min(max(steepness, self.least), self.most))
+
     def kernel(self, steepness: float) -> SpectralFunction:
         """Return the given kernel, or else the family's at this steepness."""
         request = self.request
@@ -71,13 +80,14 @@ class Bandwidth:
             return request.with_sigma(request.sigma_range[1])
         return request.with_sigma(math.exp(steepness / _exponent(request)))
 
-    def miss(self, truncation_error: float, slack: float = _SLACK) -> float:
+    def miss(self, truncation_error: float, *, exactly: bool = False) -> float:
         """Return about how far the steepness is too high; 0 if it will do."""
         ratio = math.log(np.clip(truncation_error, *_RATIOS))
         if self.request.kernel is not None or self.goal >= 1:
             return 0.0
         goal = math.log(self.goal)
-        return 0.0 if abs(ratio - goal) <= math.log(slack) else math.log(ratio / goal)
+        is_near = _ACCEPTED[0] <= truncation_error / self.goal <= _ACCEPTED[1]
+        return 0.0 if is_near and not exactly else math.log(ratio / goal)
 
     def propose(self, trials: Sequence[Trial]) -> float:
         """Return the next steepness by the secant rule; the last, to stop there."""
@@ -90,8 +100,9 @@ class Bandwidth:
                 slope = (miss - missed) / (at - before)
         slope = float(np.clip(slope, *_SLOPES))
         proposal = at - float(np.clip(miss / slope, -_LONGEST_STEP, _LONGEST_STEP))
-        if flat and steep and low < high and not low < proposal < high and miss:
-            proposal = (low + high) / 2
+        bound = high if miss < 0 else low
+        if miss and 0 < (bound - at) * -miss < (proposal - at) * -miss:
+            proposal = (at + bound) / 2  # the secant has passed a trial that overshot
         wall = min((x for x, y, _ in trials if y == math.inf), default=math.inf)
         usable = max((x for x, _, _ in trials if x < wall), default=None)
         if usable is not None and (miss == math.inf or proposal > wall - _CLEAR_STEP):

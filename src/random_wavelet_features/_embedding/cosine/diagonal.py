@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..._filtering.costs import Costs
 from ..._filtering.functions import heights
 from ..._filtering.operator import Operator
 from ..._filtering.panels import new_panel, panel_width, sign_panel
-from ..._filtering.polynomials import Polynomial
+from ..._filtering.polynomials import ChebyshevSeries, Polynomial
 from ..._filtering.series import (
     cheapest_series,
     check_series,
@@ -34,8 +34,9 @@ SMALLEST_ENTRY = 1e-12
 SMALLEST_HEIGHT = 1e-200
 
 _FEW_PROBES = 32
-# A first guess at the smallest entry. A coarse series then tells how much less it is.
-_FIRST_SMALLEST = 0.02
+# A guess at how far the smallest entry drops with a new kernel. Too low a guess adds
+# a few terms to the series, and too high a one repeats the estimate.
+_DROP = 0.02
 # An impulse at every node is exact, and is preferred up to this many times the cost.
 _IMPULSE_SURCHARGE = 4
 # The error in sqrt(h), as a share of the smallest root: as planned, and as tolerated.
@@ -60,11 +61,6 @@ class Diagonal:
         is_counted = self.values > 0
         return inverse_sqrt(is_counted * np.maximum(self.values, SMALLEST_ENTRY))
 
-    def moved(self, before: Self, after: Self) -> Self:
-        """Follow a small change of h, which the same few probes saw on both sides."""
-        ratios = after.values / np.where(before.values > 0, before.values, 1)
-        return replace(after, values=self.values * ratios)
-
 
 def relative(kernel: SpectralFunction, laplacian: Laplacian) -> SpectralFunction:
     """Return ``h / h(lower)``; zero, if that cannot be computed."""
@@ -78,7 +74,22 @@ def estimate_diagonal(
 ) -> Diagonal:
     """Return the estimate from a multiple of 16 probes; exact on a small graph."""
     probes = Probes(costs, backend, seed)
-    return probes.measure(kernel, None, probes.glance(kernel), n_probes)
+    return probes.estimate(kernel, n_probes, like=probes.rough(kernel))
+
+
+def root_series(
+    h: SpectralFunction, operator: Operator, smallest: float
+) -> ChebyshevSeries:
+    """Return a series of ``sqrt(h)`` whose square can see the ``smallest`` entry."""
+    laplacian, smallest = operator.laplacian, max(smallest, SMALLEST_ENTRY)
+    coarse = _MAX_SERIES_SHARE * smallest
+    whole = expand(h, operator, laplacian.lower, coarse)
+    check_series(whole, laplacian, coarse)
+    # Where h meets zero at an angle its root converges slowly, but the square of that
+    # series does about as well as the series of h.
+    tol = _SERIES_SHARE * math.sqrt(smallest)
+    series = expand(lambda x: np.sqrt(h(x)), operator, laplacian.lower, tol)
+    return replace(series, coefficients=series.coefficients[: 2 * whole.degree + 1])
 
 
 class Probes:
@@ -91,46 +102,44 @@ class Probes:
         self._null_squares = np.asarray(self._null.sum(axis=1)) ** 2
         self._has_edges = laplacian.degrees > 0
 
-    def glance(
-        self,
-        kernel: SpectralFunction,
-        operator: Operator | None = None,
-        like: Diagonal | None = None,
-    ) -> Diagonal:
+    def rough(self, kernel: SpectralFunction, like: Diagonal | None = None) -> Diagonal:
         """Return an estimate to about 25%; sooner, given one that it is ``like``."""
-        smallest = max(like.smallest, SMALLEST_ENTRY) / 4 if like else _FIRST_SMALLEST
         if not relative(kernel, self._laplacian)(np.array([self._laplacian.lower]))[0]:
             return Diagonal(self._has_edges * SMALLEST_HEIGHT, 1.0)
-        while True:
-            arguments = kernel, operator, smallest, _FEW_PROBES
-            used, parts = self._filter(_respond_to_signs, *arguments)
-            squares = np.sum([_squares(part) for part in parts], axis=0) / _FEW_PROBES
-            diagonal = Diagonal(self._complete(squares[used.position]), 1.0)
-            found = max(diagonal.smallest, SMALLEST_ENTRY)
-            if _SERIES_SHARE**2 * smallest <= _MAX_SERIES_SHARE**2 * found:
-                break
-            smallest = found / 4
+        smallest = _DROP * (like.smallest if like else _DROP)
+        used, parts = self._filter(
+            _respond_to_signs, kernel, None, smallest, _FEW_PROBES
+        )
+        squares = reduce(np.add, map(_squares, parts))[used.position] / _FEW_PROBES
+        diagonal = Diagonal(self._complete(squares), 1.0)
+        if not _is_seen(diagonal, smallest):
+            return self.rough(kernel, like=diagonal)
         scale = diagonal.scale
         sums = np.concatenate([scale[used.order] @ part for part in parts])
         total = np.square(scale @ self._null).sum() + np.square(sums).mean()
         row_sum = float(total) / max(int(self._has_edges.sum()), 1)
         return replace(diagonal, row_sum=max(row_sum, 1.0))
 
-    def measure(
+    def estimate(
         self,
         kernel: SpectralFunction,
-        operator: Operator | None,
-        rough: Diagonal,
         n_probes: int,
+        like: Diagonal,
+        operator: Operator | None = None,
     ) -> Diagonal:
-        """Improve on a glance, with a multiple of 16 probes."""
-        n_nodes, smallest = self._laplacian.n_nodes, max(rough.smallest, SMALLEST_ENTRY)
+        """Return the estimate from a multiple of 16 probes; exact on a small graph."""
+        n_nodes = self._laplacian.n_nodes
         is_exact = n_nodes <= _IMPULSE_SURCHARGE * n_probes
-        respond = _respond_to_impulses if is_exact else _respond_to_signs
-        arguments = kernel, operator, smallest, n_nodes if is_exact else n_probes
-        used, parts = self._filter(partial(_squares_of, respond), *arguments)
+        task = partial(
+            _squares_of, _respond_to_impulses if is_exact else _respond_to_signs
+        )
+        n_signals = n_nodes if is_exact else n_probes
+        used, parts = self._filter(task, kernel, operator, like.smallest, n_signals)
         squares = reduce(np.add, parts)[used.position] / (1 if is_exact else n_probes)
-        return replace(rough, values=self._complete(squares))
+        diagonal = replace(like, values=self._complete(squares))
+        if not _is_seen(diagonal, like.smallest):
+            return self.estimate(kernel, n_probes, diagonal, operator)
+        return diagonal
 
     def _complete(self, squares: Array) -> Array:
         values = np.maximum(squares + self._null_squares, SMALLEST_HEIGHT)
@@ -143,32 +152,26 @@ class Probes:
         operator: Operator | None,
         smallest: float,
         n_signals: int,
-    ) -> tuple[Operator, list[Any]]:
+    ) -> tuple[Operator, list[Array]]:
         """Run a task on each panel, with a ``sqrt(h)`` that can see ``smallest``."""
-        laplacian, tol = self._laplacian, _SERIES_SHARE * math.sqrt(smallest)
-        h = relative(kernel, laplacian)
-
-        def root(eigenvalues: Array) -> Array:
-            return np.sqrt(h(eigenvalues))
-
-        lower, coarse = laplacian.lower, _MAX_SERIES_SHARE * smallest
+        h, smallest = relative(kernel, self._laplacian), max(smallest, SMALLEST_ENTRY)
         if operator is None:
             n_panels = -(-n_signals // panel_width(FLOAT32))
-            wanted = lower, coarse, 1, n_panels
-            operator, whole = cheapest_series(h, self._costs, *wanted)
-        else:
-            whole = expand(h, operator, lower, coarse)
-        check_series(whole, laplacian, coarse)
-        # Where h meets zero at an angle its root converges slowly, but the square of
-        # that series does about as well as the series of h.
-        series = expand(root, operator, lower, tol)
-        kept = series.coefficients[: 2 * whole.degree + 1]
-        series = replace(series, coefficients=kept)
+            lower, coarse = self._laplacian.lower, _MAX_SERIES_SHARE * smallest
+            operator = cheapest_series(h, self._costs, lower, coarse, 1, n_panels)[0]
+        series = root_series(h, operator, smallest)
+        tol = _SERIES_SHARE * math.sqrt(smallest)
         dtype = FLOAT32 if is_single_accurate(operator, series, tol) else FLOAT64
         null = self._null[operator.order].astype(dtype)
         function = partial(task, series.polynomial(), null, self._seed)
         tasks = range(0, n_signals, panel_width(dtype))
         return operator, self._backend.map_operator(function, operator, tasks)
+
+
+def _is_seen(diagonal: Diagonal, planned: float) -> bool:
+    """Tell whether a series that was ``planned`` for one smallest entry was enough."""
+    found = max(diagonal.smallest, SMALLEST_ENTRY)
+    return _SERIES_SHARE**2 * planned <= _MAX_SERIES_SHARE**2 * found
 
 
 def _respond_to_signs(

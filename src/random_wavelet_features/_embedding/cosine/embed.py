@@ -18,6 +18,7 @@ from ..spectral import spectral
 from .axes import Axes
 from .bandwidth import component_limit
 from .dense import is_too_rough, solve_densely
+from .from_eigenpairs import solve_from_eigenpairs
 from .rounds import solve_by_rounds
 from .rows import scale_to_unit
 
@@ -72,7 +73,8 @@ def _find_axes(
     laplacian = costs.operator.laplacian
     is_small = is_dense_cheaper(laplacian.n_nodes, request.width(request.rank or 1))
     if not (is_small or is_too_rough(request, laplacian)) and (
-        axes := solve_by_rounds(costs, request, backend, progress)
+        axes := solve_from_eigenpairs(costs, request, backend, progress)
+        or solve_by_rounds(costs, request, backend, progress)
     ):
         return axes
     announce("dense", "the graph is small, or the rank is near its size")

@@ -10,16 +10,28 @@ at ``b``, whatever ``m`` is, what is left out then has a norm below any ``x`` fo
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import linalg, special
 
-from ..._support.types import Array
+from ..._support.types import Array, DType
 
-# The promise is 1.25 times the optimum; the rest is for the error in the diagonal.
+# The error is at most this many times the optimum.
+PROMISE = 1.25
+# The rest is for the error in the diagonal.
 _MAX_EXCESS = 1.2
+_TINY = np.finfo(np.float64).tiny
+
+
+def inverse_root(gram: Array, dtype: DType) -> Array:
+    """Return what makes signals orthonormal, except where they differ by rounding."""
+    if not np.isfinite(gram).all():
+        raise FloatingPointError("A graph filter overflowed.")
+    values, axes = linalg.eigh(gram, driver="evd")
+    floor = np.finfo(dtype).eps * values[-1] or 1.0
+    return axes / np.sqrt(np.maximum(values, floor))
 
 
 @dataclass(frozen=True)
@@ -31,12 +43,12 @@ class Nystrom:
     whitening: Array  # (Q.T Y)^-1/2
 
     @classmethod
-    def of(cls, gram: Array, cross: Array, length: float, noise: float) -> Self:
-        """Solve from ``Y.T Y``, ``Y.T Q``, Q's squared lengths and the error in C."""
+    def of(cls, gram: Array, cross: Array, noise: float) -> Self:
+        """Solve from ``Y.T Y``, ``Y.T Q`` and the error in C."""
         if not np.isfinite(gram).all():
             raise FloatingPointError("A graph filter overflowed.")
         values, axes = linalg.eigh((cross + cross.T) / 2, driver="evd")
-        whitening = axes / np.sqrt(np.maximum(values, length * noise))
+        whitening = axes / np.sqrt(np.maximum(values, noise))
         weights, vectors = linalg.eigh(-whitening.T @ gram @ whitening, driver="evd")
         rotation, weights = whitening @ vectors, np.maximum(-weights, 0)
         return cls(weights, rotation / np.sqrt(np.maximum(weights, noise)), whitening)
@@ -47,34 +59,65 @@ class Powers:
     """``Q = C^q G @ mixing * exp(log_scale)``, where C may have changed on the way.
 
     Each product is measured in units of the first eigenvalue left out. ``n_alike`` were
-    with the present C, and their unit is not yet part of ``log_scale``.
+    with the present C, and their unit is not yet part of ``log_scale``. Random wavelets
+    count as half a product.
     """
 
     mixing: Array
     log_scale: float = 0.0
-    n_products: int = 0
-    n_alike: int = 0
+    n_products: float = 0.5
+    n_alike: float = 0.5
+    log_doubt: float = 0.0  # how much the changes of C may have raised gamma
+
+    def eigenvalues(self, form: Nystrom, level: float) -> Array:
+        """Estimate C's eigenvalues from the form's, which are too low.
+
+        A lone eigenvalue shows times its share. The largest of a crowd show nearly
+        whole, as the form's values spread. The geometric mean lies between the two.
+        Equal eigenvalues show whole and do not spread, so the spread limits the rise.
+        """
+        e, shown = 2 * self.n_products + 1, np.maximum(form.weights / level, _TINY)
+        log_odds = self._log_gamma(form, level) - e * np.log(shown)
+        # Newton's method for the logarithm of a lone eigenvalue over what it shows.
+        rise = np.zeros_like(shown)
+        for _ in range(8):
+            odds = log_odds - e * rise
+            rise += (np.logaddexp(0, odds) - rise) / (1 + e * special.expit(odds))
+        return form.weights * np.minimum(np.exp(rise / 2), 1 / shown[-1])
 
     def is_enough(self, form: Nystrom, level: float) -> bool:
         """Tell whether the form is near the best, if that leaves out ``level``."""
-        e = 2 * self.n_products + 1
-        size = np.linalg.norm(self.mixing @ form.whitening)
-        log_size = math.log(size) + self.log_scale
-        log_gamma = -2 * log_size - (2 * self.n_alike + 1) * math.log(level)
-        left = (e - 1) * math.log(_MAX_EXCESS) + math.log(_MAX_EXCESS - 1)
-        return bool(left >= log_gamma + special.xlogy(e - 1, e - 1) - e * math.log(e))
+        if self.n_products < 1:  # many leaks add up, which the bound for one misses
+            return False
+        e, log_gamma = 2 * self.n_products + 1, self._log_gamma(form, level)
+        reached = (
+            log_gamma + self.log_doubt + (e - 1) * math.log(e - 1) - e * math.log(e)
+        )
+        return reached <= (e - 1) * math.log(_MAX_EXCESS) + math.log(_MAX_EXCESS - 1)
 
     def advance(self, form: Nystrom) -> Self:
         """Return the record of the form's eigenvectors."""
         mixing = self.mixing @ form.rotation
         size = float(np.abs(mixing).max()) or 1.0
-        log_scale = self.log_scale + math.log(size)
-        return type(self)(
-            mixing / size, log_scale, self.n_products + 1, self.n_alike + 1
+        return replace(
+            self,
+            mixing=mixing / size,
+            log_scale=self.log_scale + math.log(size),
+            n_products=self.n_products + 1,
+            n_alike=self.n_alike + 1,
         )
 
     def before_change(self, level: float, change: float) -> Self:
-        """Close the account of a C whose eigenvalues' logarithms move by ``change``."""
-        log_scale = self.log_scale + self.n_alike * math.log(level)
-        log_scale -= self.n_products * change
-        return type(self)(self.mixing, log_scale, self.n_products)
+        """Return the record for a C whose log eigenvalues move by ``change``."""
+        return replace(
+            self,
+            log_scale=self.log_scale + self.n_alike * math.log(level),
+            n_alike=0,
+            log_doubt=self.log_doubt + 2 * self.n_products * change,
+        )
+
+    def _log_gamma(self, form: Nystrom, level: float) -> float:
+        """Return ``log(gamma / level^e)``."""
+        size = np.linalg.norm(self.mixing @ form.whitening)
+        log_size = math.log(size) + self.log_scale
+        return -2 * log_size - (2 * self.n_alike + 1) * math.log(level)

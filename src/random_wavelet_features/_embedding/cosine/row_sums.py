@@ -1,7 +1,7 @@
 """What the row sums of the unit-diagonal kernel say about sigma and the rank.
 
-A glance at the diagonal gives their mean, far more cheaply than any eigenvalue of C. In
-``2 g`` dimensions it grows as ``sigma^(2 g)``, and for the heat kernel about
+A rough diagonal gives their mean, far more cheaply than any eigenvalue of C. In ``2 g``
+dimensions it grows as ``sigma^(2 g)``, and for the heat kernel about
 
     N log(1 / tol)^g / (Gamma(g + 1) * mean row sum)
 
@@ -28,7 +28,7 @@ _FIRST_RANK_SHARE = 1 / 8
 
 
 class Guess(NamedTuple):
-    """A steepness, a glance at its diagonal, and ``g``."""
+    """A steepness, its rough diagonal, and ``g``."""
 
     steepness: float
     rough: Diagonal
@@ -55,15 +55,17 @@ def guess_steepness(
 
     def attempt(steepness: float) -> tuple[float, Guess]:
         last = seen[-1] if seen else None
-        rough = probes.glance(bandwidth.kernel(steepness), like=last and last.rough)
+        rough = probes.rough(bandwidth.kernel(steepness), like=last and last.rough)
         guess = Guess(steepness, rough)
         if rough.smallest < SMALLEST_ENTRY:
             return math.inf, guess
         if trials:
             return 0.0, guess
-        if last is not None and last.steepness != steepness:
-            rise = math.log(rough.row_sum / last.rough.row_sum)
-            guess = guess._replace(growth=rise / (steepness - last.steepness))
+        if others := [each for each in seen if each.steepness != steepness]:
+            near = min(others, key=lambda each: abs(each.steepness - steepness))
+            rise = log_odds(rough.row_sum) - log_odds(near.rough.row_sum)
+            rise *= max(1 - rough.row_sum / most, 0.5)  # from the odds to the sum
+            guess = guess._replace(growth=rise / (steepness - near.steepness))
         seen.append(guess)
         goal = _rank_by_row_sum(request, laplacian, guess.growth) / (request.rank or 1)
         miss = log_odds(rough.row_sum) - log_odds(min(goal, most / 2))
@@ -84,12 +86,14 @@ def guess_slope(growth: float, weights: Array, rank: int) -> float:
 
     Where rows sum to twice as much, eigenvalue j is about what eigenvalue 2 j was.
     """
-    earlier = 2 * rank // 3
-    chosen = np.maximum(weights[[0, earlier, rank]], np.finfo(FLOAT64).tiny)
-    first, before, last = np.log(chosen)
+    places = np.array([0, 2 * rank // 3, rank, len(weights) - 1])
+    logs = np.log(np.maximum(weights[places], np.finfo(FLOAT64).tiny))
+    # A gap beside the cut says nothing of the slope, so the flatter side counts.
+    spans = np.maximum(np.diff(np.log(places[1:] + 1)), np.finfo(FLOAT64).eps)
+    decay = (-np.diff(logs[1:]) / spans).min()
     # Even where the eigenvalues by the cut are equal, the first one grows.
-    decay = max((before - last) / math.log((rank + 1) / (earlier + 1)), 1)
-    return float(max(growth, _GROWTHS[0]) * decay / max(first - last, 0.1))
+    rate = max(growth, _GROWTHS[0]) * max(decay, 1)
+    return float(rate / max(logs[0] - logs[2], 0.1))
 
 
 def _rank_by_row_sum(request: Request, laplacian: Laplacian, growth: float) -> float:

@@ -1,0 +1,152 @@
+"""The unit-diagonal kernel from the Laplacian's own eigenpairs, where they suffice.
+
+With the lowest m of them, ``h(L) = U h U.T + T``. Without ``T``, the row norms of
+``U sqrt(h)`` give ``S``, and C's axes come from the small matrix ``U.T S^2 U``. Its
+norm is also how much ``S`` magnifies a smooth signal, such as those that ``T`` holds.
+So it tells whether ``T`` can be left out. On roads and meshes it can, and the fit then
+takes the eigensolver's fast routes.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from ..._blocks.protocol import Backend
+from ..._eigen.request import Request
+from ..._eigen.result import Eigenpairs
+from ..._eigen.routes import is_dense_cheaper
+from ..._eigen.solver import eigenpairs
+from ..._filtering.costs import Costs
+from ..._filtering.functions import heights
+from ..._graph.laplacian import Laplacian, inverse_sqrt
+from ..._support.progress import Progress
+from ..._support.types import FLOAT64, Array, SpectralFunction
+from .axes import Axes, settle_rank
+from .bandwidth import Bandwidth
+
+# Eigenpairs for each column: at first, and where those narrowly fail the test.
+_SURPLUSES = (1.25, 2.0)
+_NARROW_FAILURE = 4.0
+# The solver's own error, as a share of the first weight that it was free to leave out.
+_SOLVER_SHARE = 0.3
+# Past this share of the trace, T would change the diagonal too much.
+_MAX_TAIL = 0.15
+# The solver's error would turn a row whose square is below this share of the median.
+_FAINT = 1e-4
+
+
+def solve_from_eigenpairs(
+    costs: Costs, request: Request, backend: Backend, progress: Progress
+) -> Axes | None:
+    """Return C's leading axes, or None if L's lowest eigenpairs do not hold them."""
+    operator, laplacian = costs.operator, costs.operator.laplacian
+    n_null, rank = len(laplacian.null_components), request.rank
+    if laplacian.regularization or request.has_bounded_sigma or not costs.is_spatial:
+        return None
+    if rank is not None and n_null > rank:
+        return None
+    for surplus in _SURPLUSES:
+        # On a surface, log h falls in step with the number of the eigenvalue.
+        if rank is None:
+            wanted = replace(request, tol=request.tol**surplus)
+        else:  # each component takes a pair, whether or not it deserves an axis
+            count = math.ceil(surplus * rank) + 7 + n_null
+            tol = request.tol ** (surplus / _SURPLUSES[0])
+            wanted = replace(request, rank=count, tol=tol)
+        if is_dense_cheaper(laplacian.n_nodes, request.width(wanted.rank or 1)):
+            break
+        try:
+            pairs = eigenpairs(operator, wanted, backend, progress)
+        except MemoryError:  # the rounds need fewer columns, or else refuse themselves
+            break
+        if pairs.problems:
+            break
+        with progress.stage("applying the kernel"):
+            axes, excess = _leading_axes(pairs, wanted, request, laplacian, backend)
+        if axes is not None or excess > _NARROW_FAILURE:
+            return axes
+    return None
+
+
+def _leading_axes(
+    pairs: Eigenpairs,
+    wanted: Request,
+    request: Request,
+    laplacian: Laplacian,
+    backend: Backend,
+) -> tuple[Axes | None, float]:
+    """Return C's axes if the pairs pass the test, and their excess: at most 1 if so."""
+    solved_for, count = wanted.settle(pairs.values)
+    vectors = backend.adopt(pairs.vectors.export(count, request.dtype))
+    bandwidth = Bandwidth.of(request, laplacian).starting_at(solved_for)
+    has_edges = laplacian.degrees > 0
+
+    def attempt(steepness: float) -> tuple[float, tuple[Array, ...]]:
+        h = _relative_heights(bandwidth.kernel(steepness), pairs.values[:count])
+        parts = backend.map_rows(partial(_diagonal_and_gram, h), vectors, has_edges)
+        diagonals, grams = zip(*parts, strict=True)
+        gram, roots = np.sum(grams, axis=0, dtype=FLOAT64), np.sqrt(h)
+        weights, axes = linalg.eigh(-roots[:, None] * gram * roots, driver="evd")
+        weights = np.maximum(-weights, 0)
+        miss = bandwidth.miss(settle_rank(request, laplacian, weights)[1])
+        return miss, (np.concatenate(diagonals), gram, weights, roots[:, None] * axes)
+
+    steepness, (diagonal, gram, weights, rotation), _ = bandwidth.search(attempt)
+    kernel = bandwidth.kernel(steepness)
+    rank = settle_rank(request, laplacian, weights)[0]
+    ends = pairs.values[[0, min(count, len(pairs.values) - 1)]]
+    left_out = max(
+        _relative_heights(kernel, ends)[1],
+        _SOLVER_SHARE * _relative_heights(solved_for, ends)[1],
+    )
+    excess = _excess(
+        left_out * linalg.eigvalsh(gram)[-1],
+        np.append(weights, 0)[rank],
+        _tail_share(kernel, pairs, count),
+        diagonal[has_edges],
+    )
+    if excess > 1:
+        return None, excess
+    scale = inverse_sqrt(diagonal)
+    directions = backend.multiply(vectors, rotation[:, :rank])
+    axes = Axes(
+        backend.rescale(directions, scale, None),
+        weights,
+        scale / math.sqrt(heights(kernel, pairs.values[:1])[0]),
+        kernel,
+        pairs.spectrum,
+        degree=(pairs.degree, 0),
+    )
+    return axes, excess
+
+
+def _excess(error: float, optimum: float, tail_share: float, diagonal: Array) -> float:
+    """Return at most 1 if leaving ``T`` out harms neither C nor its diagonal."""
+    if not optimum or diagonal.min() < _FAINT * np.median(diagonal):
+        return math.inf
+    return max(error / optimum, tail_share / _MAX_TAIL)
+
+
+def _relative_heights(kernel: SpectralFunction, eigenvalues: Array) -> Array:
+    weights = heights(kernel, eigenvalues)
+    return weights / weights[0]
+
+
+def _diagonal_and_gram(h: Array, rows: Array, has_edges: Array) -> tuple[Array, Array]:
+    """Return some rows' part of the diagonal of ``U h U.T``, and of ``U.T S^2 U``."""
+    diagonal = has_edges * (np.square(rows) @ h.astype(rows.dtype)).astype(FLOAT64)
+    # A smaller entry fails the tests anyway, and its inverse could overflow.
+    floor = np.finfo(rows.dtype).tiny ** 0.5
+    scale = has_edges / np.sqrt(np.maximum(diagonal, floor))
+    scaled = rows * scale[:, None].astype(rows.dtype)
+    return diagonal, scaled.T @ scaled
+
+
+def _tail_share(kernel: SpectralFunction, pairs: Eigenpairs, count: int) -> float:
+    """Estimate the share of the trace of ``h(L)`` that lies past ``count`` pairs."""
+    numbers = np.geomspace(count, pairs.spectrum.n_nodes, num=count)
+    tail = heights(kernel, pairs.spectrum.eigenvalue(numbers[1:])) @ np.diff(numbers)
+    return float(tail / (tail + heights(kernel, pairs.values[:count]).sum()))
