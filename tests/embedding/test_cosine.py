@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.feature_extraction.image import img_to_graph
 
 import families
 import routing
@@ -216,3 +217,15 @@ def test_a_rank_past_the_smaller_side_does_not_warn(n_items, monkeypatch, by_rou
     items = 700 + rng.integers(n_items, size=len(users))
     adjacency = families.from_pairs(users, items, 700 + n_items)
     check(fit(adjacency, 48), adjacency, Truth(adjacency))
+
+
+def test_a_few_pixels_that_are_all_but_isolated_take_no_columns():
+    image = np.add.outer(np.linspace(0, 1, 30), np.linspace(0, 1, 30))
+    image.flat[np.random.default_rng(0).choice(900, 18, replace=False)] += 2
+    edges = img_to_graph(image)
+    edges.data = np.exp(-10 * edges.data) * (edges.row != edges.col)
+    adjacency = sparse.csr_array(edges) + sparse.eye_array(900)
+    with pytest.warns(UserWarning) as caught:
+        fit(adjacency, 12, normalize=None)
+    assert "features say little" in str(caught[0].message)
+    check(fit(adjacency, 12), adjacency, Truth(adjacency))

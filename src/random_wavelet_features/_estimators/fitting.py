@@ -105,7 +105,9 @@ def embed_graph(
     )
     is_seeded = estimator.random_state is not None
     cache = None if memory is None else Cache(memory, graph, laplacian, is_seeded)
-    if negligible := negligible_weights(graph, request.rank):
+    # Under "cosine" a faint node takes no column, so only a majority of them matters.
+    at_stake = None if estimator.normalize == "cosine" else request.rank
+    if negligible := negligible_weights(graph, at_stake):
         warn(negligible)
     with serial_blas(), Progress(estimator.verbose) as progress:
         method = _choose_method(estimator)
