@@ -225,7 +225,7 @@ def test_a_few_pixels_that_are_all_but_isolated_take_no_columns():
     edges = img_to_graph(image)
     edges.data = np.exp(-10 * edges.data) * (edges.row != edges.col)
     adjacency = sparse.csr_array(edges) + sparse.eye_array(900)
-    with pytest.warns(UserWarning) as caught:
+    with warnings.catch_warnings(record=True, action="always") as caught:
         fit(adjacency, 12, normalize=None)
     assert "features say little" in str(caught[0].message)
     check(fit(adjacency, 12), adjacency, Truth(adjacency))
