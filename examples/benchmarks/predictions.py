@@ -3,8 +3,9 @@
 "classes" is accuracy in percent, as the mean of five random splits (two on the larger
 graphs); with several classes to a node, each is given as many as it has. "signal" is R2
 on the grey levels of a picture, or the RMSE of speeds. Seconds are those of a warm fit
-and prediction, embedding included. Linear models choose their penalty by
-cross-validation. "scale" fits half the nodes of a generated social graph in 8 classes.
+and prediction, embedding included, and on pems error bars too. Linear models choose
+their penalty by cross-validation. "scale" fits half the nodes of a generated social
+graph in 8 classes.
 
 DeepWalk takes long, so it runs only when named, as "deepwalk" or "deepwalk:cora".
 So does "scale:3000000".
@@ -75,27 +76,35 @@ def words(name: str) -> sparse.csr_array | None:
 
 
 def race(
-    title: str,
+    tasks: dict[str, Callable[[np.ndarray, np.ndarray], float]],
     methods: dict[str, tuple[Method, float]],
     y: np.ndarray,
     count: int,
-    score: Callable[[np.ndarray, np.ndarray], float],
     candidates: np.ndarray,
     n_splits: int,
 ) -> Iterator[dict]:
-    """Run each method on the same splits, adding the seconds that it spent before."""
+    """Run each method on the same splits, adding the seconds that it spent before.
+
+    ``tasks`` has a title for each way to score the predictions.
+    """
     for name, (method, before) in methods.items():
         results = []
         for seed in range(n_splits):
             order = np.random.default_rng(seed).permutation(candidates)
             known, others = order[:count], order[count:]
             seconds, predicted = timed(partial(method, known, y[known]))
-            results.append((score(y[others], predicted[others]), before + seconds))
-        value, seconds = np.mean(results, axis=0).tolist()
-        yield {"Task": title, "Method": name, "Score": value, "Seconds": seconds}
+            values = [score(y[others], predicted[others]) for score in tasks.values()]
+            results.append((before + seconds, *values))
+        seconds, *values = np.mean(results, axis=0).tolist()
+        for title, value in zip(tasks, values, strict=True):
+            yield {"Task": title, "Method": name, "Score": value, "Seconds": seconds}
 
 
-def race_classes(name: str, methods: dict[str, tuple[Method, float]]) -> Iterator[dict]:
+def race_classes(
+    name: str,
+    methods: dict[str, tuple[Method, float]],
+    shares: tuple[float, ...] = SHARES,
+) -> Iterator[dict]:
     table = scores.labels_of(name)
     labelled = np.flatnonzero(table.any(axis=1))
     n_splits = 5 if len(table) < 10_000 and table.sum(axis=1).max() == 1 else 2
@@ -105,9 +114,9 @@ def race_classes(name: str, methods: dict[str, tuple[Method, float]]) -> Iterato
         is_given = places < truth.sum(axis=1, keepdims=True)
         return 100 * (is_given & truth).sum() / truth.sum()
 
-    for share in SHARES:
+    for share in shares:
         title, count = f"{name}, {share:.0%}", int(share * len(labelled))
-        yield from race(title, methods, table, count, share_found, labelled, n_splits)
+        yield from race({title: share_found}, methods, table, count, labelled, n_splits)
 
 
 def logistic(features: np.ndarray, known: np.ndarray, table: np.ndarray) -> np.ndarray:
@@ -151,9 +160,10 @@ def classes(name: str) -> Iterator[dict]:
         methods["DiffusionClassifier"] = diffusion, 0.0
     elif is_exclusive:
         yield {"Task": name, "Method": "DiffusionClassifier: not installed"}
-    if (attributes := words(name)) is not None:
-        methods["With attributes"] = partial(ours, attributes), 0.0
     yield from race_classes(name, methods)
+    if (attributes := words(name)) is not None:
+        methods = {"With attributes": (partial(ours, attributes), 0.0)}
+        yield from race_classes(name, methods, SHARES[:1])
 
 
 def deepwalk(name: str) -> Iterator[dict]:
@@ -210,7 +220,7 @@ def china() -> Iterator[dict]:
     methods, y = regressors(graph), grey.ravel()
     for share in SHARES:
         title, count = f"china.jpg, {share:.0%}, R2", int(share * len(y))
-        yield from race(title, methods, y, count, r2_score, graph.nodes, n_splits=1)
+        yield from race({title: r2_score}, methods, y, count, graph.nodes, n_splits=1)
 
 
 def dense_process(graph: Graph, known: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -244,11 +254,16 @@ def pems() -> Iterator[dict]:
     def covered(truth: np.ndarray, predicted: np.ndarray) -> float:
         return 100 * np.mean(abs(truth - predicted[:, 0]) < 1.96 * predicted[:, 1])
 
-    methods = regressors(graph)
-    methods["Dense Gaussian process"] = lambda *known: dense(*known)[:, 0], 0.0
-    yield from race("pems, RMSE", methods, y, 250, root_mean_squared_error, sensors, 10)
+    def error(truth: np.ndarray, predicted: np.ndarray) -> float:
+        return root_mean_squared_error(truth, predicted[:, 0])
+
+    tasks = {"pems, RMSE": error, "pems, in 95% intervals": covered}
     methods = {"GraphKernelRidge": (ours, 0.0), "Dense Gaussian process": (dense, 0.0)}
-    yield from race("pems, in 95% intervals", methods, y, 250, covered, sensors, 10)
+    yield from race(tasks, methods, y, 250, sensors, n_splits=10)
+    methods = regressors(graph)
+    del methods["GraphKernelRidge"]
+    tasks = {"pems, RMSE": root_mean_squared_error}
+    yield from race(tasks, methods, y, 250, sensors, n_splits=10)
 
 
 def scale(n_nodes: int) -> dict:

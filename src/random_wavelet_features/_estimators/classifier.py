@@ -27,6 +27,22 @@ class GraphKernelClassifier(ClassifierMixin, KernelMachine):
     and -1 at the others. It takes the same parameters, and has the same fitted
     attributes. Probabilities are calibrated on held-out training labels.
 
+    Parameters
+    ----------
+    graph : Graph, or anything that Graph accepts
+        The graph. `clone` shares it, and the attributes.
+    features : "auto", transformer or None, default="auto"
+        The low-rank features. "auto" is ``RandomWaveletFeatures(normalize="cosine")``.
+    attributes : array, sparse matrix or frame, optional
+        A row for each node, as for `SmoothedAttributes`.
+    kernel, sigma, order, laplacian, regularization, normalize
+        The local kernel, as for `GraphKernelRidge`.
+    weights, alpha : default="auto"
+        The weights of those three parts, and the ridge. Like ``sigma``, they are chosen
+        by the log loss on held-out training labels.
+    fit_intercept, tol, n_jobs, random_state, verbose
+        As for `GraphKernelRidge`.
+
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
@@ -64,20 +80,53 @@ class GraphKernelClassifier(ClassifierMixin, KernelMachine):
         return self
 
     def decision_function(self, X: Any) -> Array:
-        """Return the nodes' score for each class; of two classes, the second's."""
+        """Return the ridge's estimate of each class's column of 1 and -1.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            Labels of nodes in the fitted graph.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes) or (n_samples,)
+            The scores; of two exclusive classes, only the second's.
+        """
         rows = self._rows(X)
         scores = self._fitted["means"][rows]
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any) -> Array:
-        """Return the class of each node in ``X``, or its row of the 0/1 table."""
+        """Return each node's most probable class.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            Labels of nodes in the fitted graph.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            The classes; after a fit on a 0/1 table, those of a probability above 1/2.
+        """
         scores = self.decision_function(X)
         if self._fitted["table_dtype"]:
             return (scores > 0).astype(self._fitted["table_dtype"])
         return self.classes_[1 * (scores > 0) if scores.ndim == 1 else scores.argmax(1)]
 
     def predict_proba(self, X: Any) -> Array:
-        """Return the nodes' probability of each class; for a table, each on its own."""
+        """Return each node's probability of each class.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            Labels of nodes in the fitted graph.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of ``classes_``. Rows add up to 1, unless ``y`` was a table.
+        """
         logits = self.decision_function(X) * self._fitted["sharpness"]
         if self._fitted["table_dtype"]:
             return special.expit(logits)

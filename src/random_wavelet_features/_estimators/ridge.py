@@ -126,7 +126,7 @@ class GraphKernelRidge(RegressorMixin, KernelMachine):
             Node labels.
         return_std : bool, default=False
             Also return the deviations. The first such call computes them for every
-            node, which can take several times as long as the fit.
+            node, which can take many times as long as the fit.
 
         Returns
         -------
