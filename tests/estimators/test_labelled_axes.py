@@ -136,14 +136,15 @@ def test_an_edge_table_is_no_two_sided_table(columns):
         features("bipartite").fit(pd.DataFrame(cells, columns=columns))
 
 
-def test_a_masked_value_is_no_edge_and_no_coordinate():
+@pytest.mark.parametrize("rows", [np.ma.array, list])
+def test_a_masked_value_is_no_edge_and_no_coordinate(rows):
     masked = np.ma.masked_equal(np.where(POINTS < 0.2, 9999, POINTS), 9999)
     expected = features("bipartite").fit_transform(masked.filled(0))
-    assert_array_equal(features("bipartite").fit_transform(masked), expected)
+    assert_array_equal(features("bipartite").fit_transform(rows(masked)), expected)
     with pytest.raises(ValueError, match="mask"):
-        features("nearest_neighbors").fit(masked)
+        features("nearest_neighbors").fit(rows(masked))
     with pytest.raises(ValueError, match="mask"):
-        features(DISTANCES).fit(np.ma.masked_greater(MATRIX, 1))
+        features(DISTANCES).fit(rows(np.ma.masked_greater(MATRIX, 1)))
 
 
 @pytest.mark.parametrize("estimator", [RandomWaveletFeatures, GraphKernel])
@@ -177,3 +178,27 @@ def test_an_index_of_ids_is_not_what_finds_a_point():
     with pytest.warns(UserWarning, match="not by the index"):
         found = features("nearest_neighbors").fit(frame).most_similar(4)
     assert_array_equal(found[0], expected[0])
+
+
+def test_an_id_of_a_point_is_told_the_way_to_its_position():
+    fitted = features("nearest_neighbors").fit(
+        pd.DataFrame(POINTS).rename("p{}".format)
+    )
+    with pytest.raises(ValueError, match="'p4'.*get_indexer") as error:
+        fitted.most_similar("p4")
+    assert "nodes=" not in str(error.value)
+
+
+def test_an_unknown_label_is_told_the_way_to_a_new_node():
+    fitted = features(graph=nx.path_graph(4)).fit()
+    with pytest.raises(ValueError, match=r"\[\{neighbour: weight\}\]"):
+        fitted.transform([9])
+
+
+@pytest.mark.parametrize("affinity", ["nearest_neighbors", DISTANCES])
+def test_shuffled_columns_after_a_fit_on_an_array_warn(affinity):
+    fitted, frame = features(affinity).fit(MATRIX), pd.DataFrame(MATRIX)
+    assert_array_equal(fitted.transform(frame), fitted.embedding_)
+    with pytest.warns(UserWarning, match="numbered 29, 28.*by position"):
+        rows = fitted.transform(frame.iloc[:, ::-1])
+    assert_array_equal(rows, fitted.transform(MATRIX[:, ::-1]))

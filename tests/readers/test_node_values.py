@@ -58,3 +58,36 @@ def test_a_tuple_is_one_label_where_the_nodes_are_tuples():
         find_rows(("target", 999), sided)
     with pytest.raises(ValueError, match=r"a node \('target', 7\)"):
         find_rows(7, sided)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame,
+        pl.DataFrame,
+        lambda columns: pd.DataFrame(columns).astype("Sparse[int]"),
+    ],
+)
+@pytest.mark.parametrize("label", [int, str])
+@pytest.mark.parametrize(
+    "ids", [{"paper": [2, 0, 1]}, {"id": [0, 1, 2]}, {"node": [2, 0, 1]}]
+)
+def test_labels_left_in_a_column_of_attributes_are_pointed_out(frame, label, ids):
+    nodes = Graph(np.ones((3, 3)), nodes=map(label, range(3))).nodes
+    with pytest.warns(UserWarning, match=f"column {next(iter(ids))!r}.*set_index"):
+        read_attributes(frame({"x": [1, 2, 3], **ids}), nodes)
+
+
+def test_numbers_that_only_resemble_labels_are_attributes():
+    frame = pd.DataFrame({"rank": [0, 1, 2], "x": [2.5, 0, 1], "town_id": [5, 0, 1]})
+    assert_array_equal(read_attributes(frame, np.arange(3))[0], frame)
+
+
+def test_text_labels_left_in_a_column_of_attributes_are_refused():
+    with pytest.raises(ValueError, match="'index' holds 'a'.*attributes.*set_index"):
+        read_attributes(TABLE.reset_index(), GRAPH.nodes)
+
+
+def test_a_table_of_attributes_is_no_list_of_nodes():
+    with pytest.raises(ValueError, match="nodes= takes only labels.*its index"):
+        Graph.from_edges([("a", "b")], nodes=TABLE)

@@ -7,17 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from .._readers.frames import collect, is_frame, is_series, object_array
-from .._readers.labels import find_missing, label_array
+from .._readers.labels import NOT_LISTED, find_missing, label_array
 from .._support.messages import show
 from .._support.types import Array
 from .graph import Graph
 
 
-def find_rows(labels: object, graph: Graph) -> Array:
+def find_rows(labels: object, graph: Graph, remedy: str = NOT_LISTED) -> Array:
     """Return the rows of a sequence of labels, or of one label as a 0-D array."""
     if _is_one_label(labels, graph):
-        return graph._index.rows(label_array([labels])).reshape(())
-    return graph._index.rows(read_labels(labels, graph))
+        return graph._index.rows(label_array([labels]), remedy=remedy).reshape(())
+    return graph._index.rows(read_labels(labels, graph), remedy=remedy)
 
 
 def _is_one_label(labels: object, graph: Graph) -> bool:

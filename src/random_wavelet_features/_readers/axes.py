@@ -39,12 +39,21 @@ def is_permutation(places: Array, size: int) -> bool:
     return len(places) == size and is_numbered(np.sort(places))
 
 
-def match_columns(frame: object, fitted: Array, *, strict: bool) -> Array | None:
+def match_columns(frame: object, fitted: Array | None, *, strict: bool) -> Array | None:
     """Return the place of each column among ``fitted``, or None to go by position.
 
     Other labels, unless merely numbers, are an error if ``strict`` and else a warning.
     """
     labels = label_array(column_names(frame))
+    if fitted is None:
+        is_shuffled = labels.dtype != object and not is_numbered(labels)
+        if is_shuffled and is_permutation(labels, len(labels)):
+            warn(
+                f"The columns of X are numbered {show_all(labels, 3)}, but are read by "
+                "position, as the fit kept no such labels. Pass X.sort_index(axis=1) "
+                "to put them in order, or X.to_numpy() to confirm the order."
+            )
+        return None
     places = match_labels(labels, fitted)
     if is_permutation(places, len(fitted)):
         return places

@@ -32,6 +32,9 @@ from .texts import factorize_text, first_equals
 SIDES = ("source", "target")
 # What readers and people call a row or a column that they know only by its place.
 _PLACE = r"(?:index|row|col|column|feature|sample|node|unnamed:|[fvx])?[ _]?(\d+)"
+NOT_LISTED = (
+    "Labels are never read as positions. A node without edges must be listed in nodes=."
+)
 
 
 def label_array(labels: object) -> Array:
@@ -160,6 +163,11 @@ def read_nodes(nodes: Any, *, name_rows: bool) -> Array:
     is_iterable = isinstance(nodes, Iterable) or is_frame(nodes)
     if isinstance(nodes, str | bytes) or not is_iterable:
         raise TypeError(f"nodes must be a sequence of labels; got {show(nodes)}.")
+    if is_frame(nodes) and nodes.shape[1] != 1:
+        raise ValueError(
+            f"nodes= takes only labels; got a frame of shape {nodes.shape}. Pass its "
+            "column of labels, or its index."
+        )
     if isinstance(nodes, Mapping) and _are_rows(nodes.values()):
         return checked_nodes(sorted(nodes, key=nodes.__getitem__))
     labels = checked_nodes(nodes)
@@ -258,7 +266,9 @@ class NodeIndex:
                 f"Node labels must be hashable, one for each row ({error})."
             ) from None
 
-    def rows(self, labels: Array, where: str = "the graph") -> Array:
+    def rows(
+        self, labels: Array, where: str = "the graph", remedy: str = NOT_LISTED
+    ) -> Array:
         """Return the row of each label; an unknown one is an error."""
         rows = self.find(labels)
         if (rows >= 0).all():
@@ -266,10 +276,10 @@ class NodeIndex:
         unknown = list(dict.fromkeys(labels[rows < 0].tolist()))
         raise ValueError(
             f"Unknown node label{'s' * (len(unknown) > 1)} {show_all(unknown, 5)}: not "
-            f"in {where}. {self._hint(unknown[0])}"
+            f"in {where}. {self._hint(unknown[0], remedy)}"
         )
 
-    def _hint(self, label: object) -> str:
+    def _hint(self, label: object, remedy: str) -> str:
         nodes = self._nodes.tolist()
         is_sided = all(isinstance(n, tuple) and n and n[0] in SIDES for n in nodes)
         bare = label[-1] if is_sided and isinstance(label, tuple) and label else label
@@ -289,7 +299,4 @@ class NodeIndex:
                     "match exactly."
                 )
         examples = nodes[:1] + nodes[-1:] if is_sided else nodes
-        return (
-            f"Its labels are such as {show_all(examples, 3)}; labels are never read "
-            "as positions. A node without edges must be listed in nodes=."
-        )
+        return f"Its labels are such as {show_all(examples, 3)}. {remedy}"

@@ -19,9 +19,11 @@ from .frames import collect, frame_matrix, is_frame, is_series, numbers_of
 from .labels import check_labels
 from .weights import from_pairs, narrow_indices, real_weights, valid_weights
 
+_FROM_EDGES = "For an edge list use Graph.from_edges(edges)."
+# Only the features' X can hold these too.
 OTHER_WAYS_IN = (
-    "For an edge list use Graph.from_edges(edges); for node labels set graph=; for "
-    'points set affinity="nearest_neighbors".'
+    f"{_FROM_EDGES} For node labels set graph=; for points set "
+    'affinity="nearest_neighbors".'
 )
 
 
@@ -38,6 +40,8 @@ def read_matrix(
         return data
     if is_tensor(data):
         return from_tensor(data)
+    if isinstance(data, list | tuple) and any(map(np.ma.is_masked, data)):
+        data = np.ma.stack(data)  # numpy.asarray would drop the rows' masks
     if np.ma.is_masked(data):
         if masked is None:
             raise ValueError(
@@ -82,24 +86,25 @@ def read_weights(data: object, remedy: str = OTHER_WAYS_IN) -> Sparse:
     return matrix
 
 
-def read_square(data: Any) -> tuple[Sparse, Array | None]:
+def read_square(data: Any, remedy: str = _FROM_EDGES) -> tuple[Sparse, Array | None]:
     """Return a square matrix as `read_weights` does, and its labels if it has any."""
     data = collect(data)
     if has_endpoint_columns(data) and not _is_symmetric(data):
         raise ValueError(
             f"This frame of shape {data.shape} is an edge table, not a square "
-            f"adjacency matrix. {OTHER_WAYS_IN}"
+            f"adjacency matrix. {remedy}"
         )
     try:
-        matrix = read_weights(data)
+        matrix = read_weights(data, remedy)
     except ValueError as error:
         shape: tuple[int, ...] = getattr(data, "shape", ())
         if len(shape) == 2 and shape[0] != shape[1] and not is_cross_table(data):
-            raise ValueError(f"{_not_square(shape)} Also: {error}") from None
+            also = str(error).removesuffix(f" {remedy}")
+            raise ValueError(f"{_not_square(shape, remedy)} Also: {also}") from None
         raise
     refuse_empty(matrix, "The graph has no nodes")
     if matrix.shape[0] != matrix.shape[1] and not is_cross_table(data):
-        raise ValueError(_not_square(matrix.shape))
+        raise ValueError(_not_square(matrix.shape, remedy))
     if not is_frame(data):
         return matrix, None
     nodes, rows, columns = place_axes(data)
@@ -174,5 +179,5 @@ def to_csr(cells: Any) -> Sparse:
     return narrow_indices(matrix)
 
 
-def _not_square(shape: tuple[int, ...]) -> str:
-    return f"An adjacency matrix must be square; got shape {shape}. {OTHER_WAYS_IN}"
+def _not_square(shape: tuple[int, ...], remedy: str) -> str:
+    return f"An adjacency matrix must be square; got shape {shape}. {remedy}"

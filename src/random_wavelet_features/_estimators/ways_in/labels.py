@@ -12,6 +12,7 @@ from ..._graph.queries import read_labels
 from ..._readers.foreign import is_instance
 from ..._readers.frames import collect, is_frame, object_array
 from ..._readers.guesses.networks import warn_of_other_edges
+from ..._readers.labels import NOT_LISTED
 from ..._support.types import Array
 from .protocol import CheckSize, Located, WayIn
 
@@ -30,7 +31,8 @@ class Labels(WayIn):
         return cls(graph), rows
 
     def locate(self, estimator: BaseEstimator, X: object) -> Located:
-        return Located(label_rows(estimator, X, self.graph, reset=False))
+        remedy = f"{NOT_LISTED} Give new nodes by their edges: [{{neighbour: weight}}]."
+        return Located(label_rows(estimator, X, self.graph, remedy, reset=False))
 
     def holds_labels(self, X: Any) -> bool:
         """Recognise a mapping keyed by label, or frozen mappings that are nodes."""
@@ -50,11 +52,16 @@ class Labels(WayIn):
 
 
 def label_rows(
-    estimator: BaseEstimator, X: object, graph: Graph, *, reset: bool
+    estimator: BaseEstimator,
+    X: object,
+    graph: Graph,
+    remedy: str = NOT_LISTED,
+    *,
+    reset: bool,
 ) -> Array:
     """Return the graph's row for each node label in ``X``."""
     X = collect(X)
-    rows = graph._index.rows(read_labels(X, graph))
+    rows = graph._index.rows(read_labels(X, graph), remedy=remedy)
     if is_instance(X, "networkx", "Graph"):
         warn_of_other_edges(X, graph.adjacency[rows][:, rows])
     if is_frame(X) and (reset or hasattr(estimator, "feature_names_in_")):

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array
 
 from ..._graph.graph import Graph
+from ..._graph.queries import find_rows
 from ..._neighbors.edges import closeness, neighbor_rows
 from ..._neighbors.nearest import Nearest
 from ..._readers.frames import pandas_index
@@ -46,14 +47,18 @@ class Neighborhoods(WayIn):
         return Graph._from_matrix(matrix)
 
     def find_rows(self, labels: object) -> Array:
+        convert = (
+            "Convert ids with frame.index.get_indexer(ids), and results with "
+            "frame.index[rows]"
+        )
         if self.index is not None:
             warn(
                 "Samples are known by their positions, 0, 1, 2, ..., and not by the "
-                f"index of the fitted frame ({show_all(self.index, 3)}). Convert ids "
-                "with frame.index.get_indexer(ids), and results with frame.index[rows];"
-                " fit on frame.reset_index(drop=True) to confirm the positions."
+                f"index of the fitted frame ({show_all(self.index, 3)}). {convert}; "
+                "fit on frame.reset_index(drop=True) to confirm the positions."
             )
-        return super().find_rows(labels)
+        remedy = f"Samples are known by their positions. {convert}."
+        return find_rows(labels, self.graph_of_rows, remedy)
 
     def to_rows(self, features: Features) -> Features:
         return features if self.sample_nodes is None else features[self.sample_nodes]

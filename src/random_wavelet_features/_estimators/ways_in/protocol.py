@@ -114,7 +114,7 @@ def read_columns(
         matrix = read(X)
         check_features(estimator, X, matrix.shape[1], reset=False)
         return matrix
-    places = None if fitted is None else match_columns(X, fitted, strict=strict)
+    places = match_columns(X, fitted, strict=strict)
     if places is None:
         check_features(estimator, X, len(column_names(X)), reset=False)
         return read(X)

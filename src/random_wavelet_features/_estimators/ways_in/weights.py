@@ -12,7 +12,7 @@ from ..._graph.rows import find_equal_rows
 from ..._readers import axes
 from ..._readers.frames import collect, column_names, is_frame
 from ..._readers.guesses.matrices import warn_of_distances
-from ..._readers.matrices import move_columns, read_square, read_weights
+from ..._readers.matrices import OTHER_WAYS_IN, move_columns, read_square, read_weights
 from ..._support.types import Array, Sparse
 from .protocol import (
     CheckSize,
@@ -44,7 +44,7 @@ class Weights(WayIn):
         if sparse.issparse(X) and X.shape[0] == X.shape[-1]:
             check_size(X.shape[0], np.float32 if X.dtype == np.float32 else np.float64)
         X = collect(X)
-        matrix, labels = read_square(X)
+        matrix, labels = read_square(X, OTHER_WAYS_IN)
         graph = Graph._from_matrix(matrix, labels)
         check_features(estimator, X, graph.n_nodes, reset=True)
         warn_of_distances(graph.adjacency)
