@@ -171,3 +171,30 @@ def test_a_masked_part_of_an_edge_is_missing(part):
     for edges in (rows, {name: rows[name] for name in rows.dtype.names}):
         with pytest.raises(ValueError, match=f"row 1 .*missing {part}"):
             Graph.from_edges(edges)
+
+
+@pytest.mark.parametrize(
+    ("edges", "weight", "ends"),
+    [([(1, 2), (2, 3)], 1, (0, 1)), ([(2, 7, 8), (3, 8, 9)], 0, (1, 2))],
+)
+def test_weights_where_an_endpoint_usually_is_are_read_with_a_warning(
+    edges, weight, ends
+):
+    with pytest.warns(UserWarning, match=f"fields {ends[0]} and {ends[1]} are taken"):
+        guessed = Graph.from_edges(edges, weight=weight)
+    stated = Graph.from_edges(edges, source=ends[0], target=ends[1], weight=weight)
+    for graph in (guessed, stated):
+        assert_array_equal(graph.adjacency.toarray(), PATH)
+
+
+def test_a_float_is_no_position():
+    with pytest.raises(ValueError, match="weight=1.0 is not a column"):
+        Graph.from_edges([(1, 2), (2, 3)], source=0, target=1, weight=1.0)
+
+
+def test_a_forgotten_from_edges_is_advised_once_and_alone():
+    frame = pd.DataFrame({"citing": list("abc"), "cited": list("bca")})
+    with pytest.raises(ValueError, match="must be square") as error:
+        Graph(frame)
+    assert str(error.value).count("from_edges") == 1
+    assert "affinity=" not in str(error.value)

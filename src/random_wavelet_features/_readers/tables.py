@@ -40,10 +40,12 @@ def choose_columns(
         weighted = names.find_weight(free)
     elif table.values is None and weight is not False:
         weighted = _find(table, "weight", weight)
+    # Both fields of a pair are endpoints, even if one is asked for as the weight.
+    taken = [*asked, weighted] if table.is_named or table.width > 2 else asked
     spare = [
         position
         for position in range(table.width)
-        if position not in (*asked, weighted) and not _is_filler(table, position)
+        if position not in taken and not _is_filler(table, position)
     ]
     if not table.is_named and None in asked:
         _check_width(table, len({*spare, *asked, weighted} - {None}))
@@ -87,7 +89,7 @@ def _find(table: Table, role: str, wanted: Hashable) -> int | None:
     """Find a column by name, or by position if no column is named by a number."""
     if wanted is None:
         return None
-    if wanted is not True:
+    if wanted is not True and (table.is_named or not isinstance(wanted, float)):
         if (position := names.find_name(table.names, wanted)) is not None:
             return position
         header = map(names.name_key, table.names[: table.width])

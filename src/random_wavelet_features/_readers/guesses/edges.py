@@ -23,6 +23,14 @@ def doubt_endpoints(table: Table, choice: Choice, n_given: int) -> Iterator[str]
                 "like row numbers. Pass source=1, target=2 if it is, or source=0, "
                 "target=1 to confirm."
             )
+        is_in_doubt = n_given < 2 and choice.weight in (0, 1)
+        if is_in_doubt and kind(table.columns[choice.weight or 0]) == "integer":
+            yield (
+                f"weight={choice.weight} takes the weights from that field, which may "
+                f"hold nodes; the fields {taken} are taken as the endpoints. Choose or "
+                "confirm them with source= and target=, or pass weight=False for unit "
+                "weights."
+            )
     elif not n_given and _index_competes(table, choice):
         yield (
             f"The columns {taken} are taken as the endpoints, but these may lie in the "
