@@ -18,7 +18,7 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 from sklearn.datasets import load_sample_image
 from sklearn.linear_model import LogisticRegressionCV, RidgeClassifierCV, RidgeCV
 from sklearn.metrics import r2_score, root_mean_squared_error
@@ -203,7 +203,10 @@ def regressors(graph: Graph) -> dict[str, tuple[Method, float]]:
     def harmonic(known: np.ndarray, y: np.ndarray) -> np.ndarray:
         values, rest = np.zeros(graph.n_nodes), np.delete(graph.nodes, known)
         values[known], rows = y, graph.laplacian("combinatorial")[rest]
-        values[rest] = spsolve(rows[:, rest], -rows @ values, "MMD_AT_PLUS_A")
+        # The matrix is definite, and SuperLU is far faster when it is told so.
+        options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        factor = splu(rows[:, rest].tocsc(), "MMD_AT_PLUS_A", **options)
+        values[rest] = factor.solve(-rows @ values)
         return values
 
     return {
