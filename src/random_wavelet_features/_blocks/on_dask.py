@@ -53,8 +53,6 @@ _Result = TypeVar("_Result")
 # A chunk of rows: large beside Dask's cost for a task, small beside a worker's memory.
 _CHUNK_BYTES = 32 * 2**20
 _MIN_CHUNKS = 4
-# Partial Gram matrices added by one task.
-_FAN_IN = 8
 # Panels that a task holds beside those of the recurrence: its input and its output.
 _EXTRA_PANELS = 2
 # Dask pauses a worker at this share of its limit.
@@ -241,8 +239,8 @@ class DaskBlock:
         rows = self._by_rows(self._array)
         chunks = [_chunks(array) for array in (rows, *map(self._by_rows, others))]
         parts = list(map(dask.delayed(_inner_products), *chunks))
-        while len(parts) > 1:
-            parts = [dask.delayed(sum)(parts[s]) for s in slices(len(parts), _FAN_IN)]
+        while len(parts) > 1:  # in pairs, so that no worker holds them all
+            parts = [dask.delayed(sum)(parts[s]) for s in slices(len(parts), 2)]
         self._array, totals = self._runner.persist(rows, parts[0])
         return self._runner.compute([totals])[0]
 

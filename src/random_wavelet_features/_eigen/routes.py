@@ -17,7 +17,12 @@ from typing import Any
 
 from .._filtering.panels import panel_width
 from .._filtering.polynomials import MAX_DEGREE
-from .._spectrum.factored import FactoredSurvey, count_by_solves, factor_if_stiff
+from .._spectrum.factored import (
+    SOLVES,
+    FactoredSurvey,
+    count_by_solves,
+    factor_if_stiff,
+)
 from .._spectrum.survey import (
     FIRST_DEGREE,
     N_PROBES,
@@ -42,8 +47,6 @@ _logger = logging.getLogger("random_wavelet_features")
 
 # From this share of N, the block's own algebra costs more than a dense solve.
 _DENSE_SHARE = 0.6
-# Solves with each panel, to count or to filter, whatever the graph.
-_SOLVES = 7
 _PROBE_PANELS = N_PROBES // panel_width(FLOAT32)
 
 
@@ -128,7 +131,7 @@ class _CheaperRoute:
             self.may_coarsen = False
             if coarse := survey_coarsely(self.problem, survey, self.question):
                 return coarse
-        order = costs.factor_within(seconds, _SOLVES, n_panels + _PROBE_PANELS)
+        order = costs.factor_within(seconds, SOLVES, n_panels + _PROBE_PANELS)
         return count_by_solves(survey, costs, order, self.question) if order else None
 
     def factor_at_once(self) -> Survey | None:
@@ -137,7 +140,7 @@ class _CheaperRoute:
         if not costs.is_road_like:
             return None
         seconds, n_panels = self._polynomial_cost(flat_guess(costs.operator))
-        work = _SOLVES, n_panels + _PROBE_PANELS
+        work = SOLVES, n_panels + _PROBE_PANELS
         if seconds < costs.factoring(*work):
             return None
         # The search has one thread, so another counts the large eigenvalues meanwhile,

@@ -33,9 +33,6 @@ _FIRST_GROWTH = {FLOAT32: 2e4, FLOAT64: 1e10}
 # Each pass separates the vectors further, so the next may grow ten times as much, up
 # to this factor in all.
 _LATER_GROWTH = 1000
-# After a second pass the counts are kept at least as sharp as the filter. Otherwise a
-# repeated eigenvalue at the cut looks like a band that is yet to be filtered out.
-_SHARPNESS = 2
 
 
 @dataclass(frozen=True)
@@ -103,10 +100,11 @@ def iterate(problem: Problem, survey: Survey) -> Eigenpairs:
             problem.check_plan(survey, model, basis)
             evidence = history.leaks(model, basis)
             verdict = evidence.verdict(model)
-            is_blurred = _SHARPNESS * history.degree > 2 * survey.density.degree
+            # In counts less sharp than the filter, a repeated eigenvalue at the cut
+            # looks like a band that is yet to be filtered out.
+            is_blurred = history.degree > survey.density.degree
             if verdict.excess > 1 and len(history.filters) > 1 and is_blurred:
-                degree = _SHARPNESS * history.degree
-                survey = survey.recount(degree, request.seed, backend.n_threads)
+                survey = survey.recount(history.degree, request.seed, backend.n_threads)
                 model = problem.model(survey, basis.values)
                 evidence = history.leaks(model, basis)
                 verdict = evidence.verdict(model)

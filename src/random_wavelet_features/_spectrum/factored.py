@@ -20,12 +20,12 @@ from .._filtering.resolvent import (
 )
 from .._support.types import FLOAT32, FLOAT64, DType
 from .density import Moments, SpectralDensity
-from .survey import CELLS, N_PROBES, RESOLVED, Question, Survey
+from .survey import CELLS, FIRST_DEGREE, N_PROBES, RESOLVED, Question, Survey
 
 # The shift as a share of the cut. Less converges faster, but spreads the gains wider.
 _SHIFT_SHARE = 0.5
-# Tried in turn. Past the last, a new factorisation is cheaper than a poor shift.
-_DEGREES = (8, 16, 32)
+# The degree that a good shift needs, to count or to filter, whatever the graph.
+SOLVES = 8
 # A cut this near to either end would need twice the solves, or more than one pass.
 _END = 0.07
 # Each new shift is a hundred times smaller, unless the cut was seen.
@@ -38,9 +38,9 @@ class FactoredSurvey(Survey):
 
     far: SpectralDensity
 
-    def recount(self, degree: int, seed: int, n_threads: int) -> Survey:
+    def recount(self, n_products: int, seed: int, n_threads: int) -> Survey:
         moments = _moments(self.operator, FLOAT64, N_PROBES // 2, seed, n_threads)
-        moments.extend(degree)
+        moments.extend(2 * n_products)
         return replace(self, density=_join(moments, self.far))
 
 
@@ -70,8 +70,9 @@ def count_by_solves(
             return None
         dtype = FLOAT32 if operator.is_compiled else FLOAT64
         moments = _moments(operator, dtype, N_PROBES, question.seed, question.n_threads)
-        for degree in _DEGREES:
-            moments.extend(degree)
+        # Past that degree, a new factorisation is cheaper than a poor shift.
+        while moments.degree < FIRST_DEGREE:
+            moments.extend(max(2 * moments.degree, SOLVES))
             density = _join(moments, far)
             survey = FactoredSurvey(operator, operator.upper, density, far=far)
             value = density.eigenvalue(question.count(survey))

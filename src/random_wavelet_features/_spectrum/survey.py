@@ -80,12 +80,12 @@ class Survey:
         eigenvalues = self.operator.eigenvalues(density.grid)
         return SpectralDensity(eigenvalues, density.counts, density.degree)
 
-    def recount(self, degree: int, seed: int, n_threads: int) -> "Survey":
-        """Count again at a higher degree."""
+    def recount(self, n_products: int, seed: int, n_threads: int) -> "Survey":
+        """Count again with more products, each of which gives two moments."""
         moments = Moments(
             self.operator, self.upper, FLOAT64, N_PROBES // 2, seed, n_threads
         )
-        if not moments.extend(degree):
+        if not moments.extend(2 * n_products):
             return self
         return replace(self, density=moments.sharp_density() or moments.density())
 

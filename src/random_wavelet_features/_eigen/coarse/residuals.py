@@ -20,7 +20,7 @@ from ..._blocks.local import LocalBlock
 from ..._filtering.panels import new_panel, sign_panel, symmetric_inner
 from ..._filtering.polynomials import JacobiFilter
 from ..._spectrum.survey import CELLS
-from ..._support.types import Array
+from ..._support.types import FLOAT32, Array
 from ..convergence import MAX_CUTOFF_BIAS, MAX_TRACE_DEFICIT, MAX_TRUNCATION_BIAS, Model
 from .v_cycle import Level
 
@@ -30,13 +30,11 @@ from .v_cycle import Level
 _PROMISE, _MAX_FAULT = 1.1, 0.46
 # A multigrid solve gives at least about this share of the true solution.
 _SOLVED_SHARE = 0.7
-# The search for the largest bias that h allows starts at this share of the cut.
-_LEAST_BIAS = 1e-7
 
 # Random signals are nearly all rough, and a plain filter removes that part soonest.
 _GUARD_DEGREE = 16
-# Solves between checks, each of which reads the whole block, and in all.
-_SOLVES_PER_CHECK, _MAX_SOLVES = 2, 16
+# Solves after which signals that have not faded are taken to hold an eigenvector.
+_MAX_SOLVES = 16
 # The signals are tested this far from the cut towards the last Ritz value.
 _GUARD_REACH = 0.3
 # How far an eigenvector at the cut would have to stand out from what is left.
@@ -63,7 +61,7 @@ class Tolerances(NamedTuple):
 
         limits = np.full(len(values), _MAX_FAULT * optimum)
         limits[-1] = MAX_TRUNCATION_BIAS * optimum
-        biases = values[-1] * np.geomspace(_LEAST_BIAS, 1, CELLS)
+        biases = values[-1] * np.geomspace(float(np.finfo(FLOAT32).eps), 1, CELLS)
         rises = model.h(values[:, None] - biases) - heights[:, None]
         allowed = np.where(rises > limits[:, None], biases, values[-1]).min(axis=1)
         allowed[-2] = min(allowed[-2], MAX_CUTOFF_BIAS * values[-1])
@@ -128,8 +126,10 @@ class RitzPairs:
         signals = sign_panel(operator.order, self.block.panels.dtype, self.seed, 0)
         signals = self._deflate(operator.apply(smoother, signals))
         right = new_panel(operator.n_nodes, signals.dtype)
-        for _ in range(_MAX_SOLVES // _SOLVES_PER_CHECK):
-            for _ in range(_SOLVES_PER_CHECK):
+        # A check reads the whole block, so on a wide one they are further apart.
+        between_checks = self.block.n_panels.bit_length()
+        for _ in range(math.ceil(_MAX_SOLVES / between_checks)):
+            for _ in range(between_checks):
                 np.multiply(signals, cut, out=right)
                 signals = self._solve(right, signals)
             signals = self._deflate(signals)

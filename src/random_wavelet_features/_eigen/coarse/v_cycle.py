@@ -13,6 +13,8 @@ from scipy import sparse
 from ..._filtering.operator import LaplacianOperator
 from ..._filtering.panels import new_panel
 from ..._filtering.polynomials import JacobiFilter
+from ..._filtering.resolvent import LEAST_GAP
+from ..._spectrum.survey import STIFF_DEGREE
 from ..._support.types import Array, DType, Sparse
 
 # Products before and after each visit to the next level.
@@ -22,7 +24,6 @@ _SMOOTHER_ALPHA = 0.5
 # The last level takes the range filter's, which has lower ripples. Its degree is this
 # over the root of the least eigenvalue to be solved for, as a share of the largest.
 _LAST_DEGREE = 1.75
-_LEAST_SHARE = 1e-6  # bounds that degree, whatever is asked
 # A coarse level is too stiff, so its correction is enlarged: by this over all the
 # levels, which must stay under 2 for the signals that they represent exactly.
 _BOOST = 1.7
@@ -71,8 +72,8 @@ class Level:
     ) -> Array:
         operator, dtype = self.operator, right.dtype
         if self.coarser is None:
-            share = max(least / operator.unit / self.upper, _LEAST_SHARE)
-            degree = math.ceil(_LAST_DEGREE / math.sqrt(share))
+            share = max(least / operator.unit / self.upper, LEAST_GAP)
+            degree = min(math.ceil(_LAST_DEGREE / math.sqrt(share)), STIFF_DEGREE)
             steps = _solving_steps(JacobiFilter(0, self.upper, degree))
         else:
             steps = _solving_steps(self._smoother)
