@@ -28,4 +28,4 @@ def test_past_the_degree_only_what_the_caller_has_is_advised(
     message = str(caught.value)
     assert has in message
     assert lacks not in message
-    assert ("normalized Laplacian" in message) == (laplacian != "normalized")
+    assert ("normalized" in message) == (laplacian != "normalized")
