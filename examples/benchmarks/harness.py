@@ -47,10 +47,15 @@ def median_time(
 def warm_time(function: Callable[[], Any], enough: float = 20.0) -> tuple[float, Any]:
     """Return the seconds of a call after the first, and the first one's result.
 
-    A first call of ``enough`` seconds is not repeated: warming up is little of it.
+    A first call of ``enough`` seconds is not repeated, as warming up is little of it,
+    unless numba compiled something meanwhile.
     """
-    seconds, result = timed(function)
-    return (seconds if seconds >= enough else median_time(function)), result
+    from numba.core import event
+
+    with event.install_recorder("numba:compile") as compilations:
+        seconds, result = timed(function)
+    is_warm = seconds >= enough and not compilations.buffer
+    return (seconds if is_warm else median_time(function)), result
 
 
 def peak_memory() -> int:

@@ -2,6 +2,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -12,6 +13,7 @@ from benchmarks import (
     embedders,
     fits,
     graphs,
+    harness,
     loose_solver,
     pictures,
     report,
@@ -217,3 +219,12 @@ def test_the_score_is_full_on_the_labels_and_chance_on_noise():
     # Half of the labelled nodes guess 1 class of 4, and half 2: (1/4 + 1) / 3.
     noise = rng.standard_normal((1500, 8))
     assert scores.micro_f1(noise, labels) == pytest.approx(100 * 1.25 / 3, abs=3)
+
+
+def test_a_call_that_compiled_is_never_taken_for_a_warm_one():
+    calls, double = [], numba.njit(lambda x: 2 * x)
+    harness.warm_time(lambda: calls.append(double(1)), enough=0)
+    assert len(calls) > 1
+    calls.clear()
+    harness.warm_time(lambda: calls.append(double(1)), enough=0)
+    assert len(calls) == 1
