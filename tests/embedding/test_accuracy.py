@@ -157,7 +157,7 @@ def test_no_eigensolver_sees_the_laplacian(monkeypatch):
 
 @pytest.mark.parametrize("family", families.FAMILIES)
 def test_counts_of_maximum_entropy_keep_the_promise(family, monkeypatch):
-    monkeypatch.setattr(density, "_SHARPENED_FROM", 0.1)  # as on a far larger graph
+    monkeypatch.setattr(density, "_SHARPENED_FROM", 0.02)  # as on a far larger graph
     graph, truth = solved(family, 1030)
     for rank, optimum in [(20, 0.3), (100, 1e-2)]:
         check(graph, truth, rank, sigma_for(truth, rank, optimum))

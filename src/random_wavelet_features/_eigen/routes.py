@@ -79,7 +79,7 @@ def announce(route: str, reason: str) -> None:
 
 def _count(problem: Problem) -> Survey:
     """Count eigenvalues through whichever operator will filter sooner."""
-    request, costs = problem.request, problem.costs
+    request, costs, laplacian = problem.request, problem.costs, problem.laplacian
     question = Question(
         lambda survey: request.width(problem.planned_rank(survey)),
         request.seed,
@@ -95,7 +95,7 @@ def _count(problem: Problem) -> Survey:
         shortcut = _CheaperRoute(problem, question, may_coarsen)
         survey = shortcut.factor_at_once()
     # Chains are bipartite, so their normalized spectrum reaches its bound.
-    is_bound_tight = problem.laplacian.normalized and costs.is_road_like
+    is_bound_tight = laplacian.normalized and not laplacian.lower and costs.is_road_like
     survey = survey or count_eigenvalues(
         costs.operator,
         question,
@@ -137,7 +137,8 @@ class _CheaperRoute:
     def factor_at_once(self) -> Survey | None:
         """Count by solves if the graph is road-like, and a guess says that they pay."""
         costs, question = self.problem.costs, self.question
-        if not costs.is_road_like:
+        # Regularization may lift all the eigenvalues, which the guess cannot tell.
+        if not (len(self.problem.laplacian.null_components) and costs.is_road_like):
             return None
         seconds, n_panels = self._polynomial_cost(flat_guess(costs.operator))
         work = SOLVES, n_panels + _PROBE_PANELS

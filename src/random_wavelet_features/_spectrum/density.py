@@ -33,9 +33,9 @@ from .entropy import sharpen
 
 # Moments cannot exceed the zeroth unless an eigenvalue lies outside the interval.
 _MAX_MOMENT = 1.5
-# With fewer matrix entries than this times the degree squared, more products take less
-# time than sharpening does.
-_SHARPENED_FROM = 25
+# Sharpening works on a table of every moment at every cell. It takes too large a part
+# of a fit unless the Laplacian has this share of as many entries.
+_SHARPENED_FROM = 0.4
 _ONE_MINUS = np.array([[-1.0, -1.0, 0.0, 0.0]])
 
 
@@ -223,7 +223,8 @@ class Moments:
 
     def sharp_density(self) -> SpectralDensity | None:
         """Return the counts of maximum entropy, if they pay and are a close fit."""
-        if self.operator.n_entries < _SHARPENED_FROM * self.degree**2:
+        table = self.degree * cell_count(self.degree)
+        if self.operator.n_entries < _SHARPENED_FROM * table:
             return None
         blurred, n_nodes = self.density(), self.operator.n_nodes
         shares = np.diff(blurred.counts) / n_nodes
