@@ -229,3 +229,22 @@ def test_a_few_pixels_that_are_all_but_isolated_take_no_columns():
         fit(adjacency, 12, normalize=None)
     assert "features say little" in str(caught[0].message)
     check(fit(adjacency, 12), adjacency, Truth(adjacency))
+
+
+@pytest.mark.parametrize("step", [-0.8, 0.25, 0.85])
+def test_a_wrong_first_sigma_costs_no_accuracy(step, monkeypatch, by_rounds):
+    """Too steep a kernel drops directions that the right one must keep."""
+    parts = families.make("expander", 500), families.make("random_tree", 300)
+    small = [families.path(2)] * 150 + [families.path(4)] * 20
+    adjacency = families.join(*parts, *small)
+    wrong, guess = 2 * np.log(fit(adjacency, 64).sigma_) + step, cosine.guess_steepness
+
+    def misguess(request, laplacian, bandwidth, probes, trials):
+        if trials:
+            return guess(request, laplacian, bandwidth, probes, trials)
+        return (wrong, probes.rough(bandwidth.kernel(wrong)), 1.0), ()
+
+    monkeypatch.setattr(cosine, "guess_steepness", misguess)
+    estimator = fit(adjacency, 64)
+    exact = check(estimator, adjacency, Truth(adjacency))
+    assert exact.error(estimator) <= 1.12 * exact.optimum(64)

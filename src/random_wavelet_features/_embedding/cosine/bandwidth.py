@@ -27,8 +27,8 @@ _LONGEST_STEP = math.log(8)
 _SLOPES = (0.05, 4.0)
 # A smaller miss may have the wrong sign, and a shorter step gives no slope.
 _CLEAR_MISS, _CLEAR_STEP = 0.15, 0.1
-# The truncation error is accepted between these multiples of its goal.
-_ACCEPTED = (0.83, 1.12)
+# The truncation error is accepted within this factor of its goal.
+_SLACK = 1.2
 # Where components hold the truncation error above tol, aim this far above their limit.
 _NEAR_LIMIT = 1.1
 _RATIOS = (1e-16, 1 - 1e-9)
@@ -86,7 +86,7 @@ class Bandwidth:
         if self.request.kernel is not None or self.goal >= 1:
             return 0.0
         goal = math.log(self.goal)
-        is_near = _ACCEPTED[0] <= truncation_error / self.goal <= _ACCEPTED[1]
+        is_near = abs(ratio - goal) <= math.log(_SLACK)
         return 0.0 if is_near and not exactly else math.log(ratio / goal)
 
     def propose(self, trials: Sequence[Trial]) -> float:

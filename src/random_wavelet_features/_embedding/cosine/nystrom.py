@@ -67,7 +67,8 @@ class Powers:
     log_scale: float = 0.0
     n_products: float = 0.5
     n_alike: float = 0.5
-    log_doubt: float = 0.0  # how much the changes of C may have raised gamma
+    # The bound is for one leak. Until a second product with like kernels, many add up.
+    is_settled: bool = False
 
     def eigenvalues(self, form: Nystrom, level: float) -> Array:
         """Estimate C's eigenvalues from the form's, which are too low.
@@ -83,16 +84,15 @@ class Powers:
         for _ in range(8):
             odds = log_odds - e * rise
             rise += (np.logaddexp(0, odds) - rise) / (1 + e * special.expit(odds))
-        return form.weights * np.minimum(np.exp(rise / 2), 1 / shown[-1])
+        spread = -math.log(shown[-1])
+        return form.weights * np.exp(np.minimum(rise / 2, 2 * spread))
 
     def is_enough(self, form: Nystrom, level: float) -> bool:
         """Tell whether the form is near the best, if that leaves out ``level``."""
-        if self.n_products < 1:  # many leaks add up, which the bound for one misses
+        if not self.is_settled:
             return False
         e, log_gamma = 2 * self.n_products + 1, self._log_gamma(form, level)
-        reached = (
-            log_gamma + self.log_doubt + (e - 1) * math.log(e - 1) - e * math.log(e)
-        )
+        reached = log_gamma + (e - 1) * math.log(e - 1) - e * math.log(e)
         return reached <= (e - 1) * math.log(_MAX_EXCESS) + math.log(_MAX_EXCESS - 1)
 
     def advance(self, form: Nystrom) -> Self:
@@ -105,16 +105,13 @@ class Powers:
             log_scale=self.log_scale + math.log(size),
             n_products=self.n_products + 1,
             n_alike=self.n_alike + 1,
+            is_settled=True,
         )
 
-    def before_change(self, level: float, change: float) -> Self:
-        """Return the record for a C whose log eigenvalues move by ``change``."""
-        return replace(
-            self,
-            log_scale=self.log_scale + self.n_alike * math.log(level),
-            n_alike=0,
-            log_doubt=self.log_doubt + 2 * self.n_products * change,
-        )
+    def before_change(self, level: float, is_large: bool) -> Self:
+        """Return the record to go on with under another C."""
+        log_scale = self.log_scale + self.n_alike * math.log(level)
+        return replace(self, log_scale=log_scale, n_alike=0, is_settled=not is_large)
 
     def _log_gamma(self, form: Nystrom, level: float) -> float:
         """Return ``log(gamma / level^e)``."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._blocks.protocol import Backend, Block
 from ..._eigen.precision import ERROR_FLOOR
-from ..._eigen.request import WIDE_KERNEL, Request, block_width
+from ..._eigen.request import DEFAULT_TOL, WIDE_KERNEL, Request, block_width
 from ..._eigen.routes import announce, is_dense_cheaper
 from ..._filtering.costs import Costs
 from ..._filtering.functions import heights
@@ -36,12 +36,15 @@ from .nystrom import PROMISE, Nystrom, Powers, inverse_root
 from .row_sums import guess_rank, guess_slope, guess_steepness
 
 MAX_ROUNDS = 60
-_USUAL_ROUNDS, _USUAL_ERROR = 3, 0.01
+_USUAL_ROUNDS = 3
 # The diagonal's error only weighs the rows that the axes are fitted to, since they are
 # scaled to norm 1 afterwards. So 64 probes do, and a small graph can afford 256.
 _PROBES, _PROBE_BUDGET = (64, 256), 2**21
-# How far the steepness may move before the block, and the plan for it, are made anew.
-_BLOCK_REACH = 1.0
+# A steeper kernel only drops directions, and a flatter one revives some that the block
+# has lost. Outside these steps in steepness the block, and its plan, are made anew.
+_BLOCK_REACH = (-0.3, 1.0)
+# After a longer step, one product is not enough.
+_SMALL_STEP = 0.2
 # The series' share of the error as planned. Three times as much is tolerated.
 _SERIES_SHARE = 0.03
 _FINEST_SERIES = 1e-14
@@ -86,9 +89,9 @@ def solve_by_rounds(
 
 
 def _width(request: Request, rank: int) -> int:
-    """Powers separate less sharply than a range filter, so a low rank needs room."""
+    """Powers separate less sharply than a range filter, so they need more room."""
     given = request.n_oversamples
-    return block_width(rank, max(rank // 4 + 8, 24) if given is None else given)
+    return block_width(rank, max(rank // 2, 24) if given is None else given)
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,7 @@ class Rounds:
             guess_rank(request, laplacian, rough), restart.least_rank
         )
         self.width = _width(request, self.rank)
-        level = min(request.tol, _USUAL_ERROR) * rough.row_sum
+        level = min(request.tol, DEFAULT_TOL) * rough.row_sum
         self.start = State(steepness, rough, level, trials)
 
         tol, n_panels = self.start.series_tol, -(-self.width // panel_width(FLOAT32))
@@ -180,8 +183,8 @@ class Rounds:
                 if outcome is not state:
                     ratios = outcome.diagonal.scale / np.where(scale > 0, scale, 1)
                     block = block.scale_rows(ratios)
-                    step = abs(outcome.steepness - state.steepness)
-                    powers = powers.before_change(state.level, step)
+                    is_large = abs(outcome.steepness - state.steepness) > _SMALL_STEP
+                    powers = powers.before_change(state.level, is_large)
             state = outcome
 
     def _wavelets(self, state: State) -> tuple[Block, Powers]:
@@ -212,7 +215,7 @@ class Rounds:
         h, lower, tol = self._h(state), self.laplacian.lower, state.series_tol
         series = expand(h, self.operator, lower, tol)
         if series.degree == MAX_DEGREE:  # settle for less, and warn of it
-            level = max(state.level, _USUAL_ERROR * state.diagonal.row_sum)
+            level = max(state.level, DEFAULT_TOL * state.diagonal.row_sum)
             tol = replace(state, level=level).series_tol
             series = expand(h, self.operator, lower, tol)
         check_series(series, self.laplacian, tol)
@@ -231,7 +234,7 @@ class Rounds:
             slope = guess_slope(self.growth, eigenvalues, rank)
             trials = (*trials, Trial(steepness, miss, slope))
             steepness = self.bandwidth.propose(trials)
-        if abs(steepness - self.start.steepness) > _BLOCK_REACH:
+        if not _BLOCK_REACH[0] <= steepness - self.start.steepness <= _BLOCK_REACH[1]:
             return replace(self.restart, trials=trials)
         if self.precision == FLOAT32 and not is_single_accurate(
             self.operator, series, 3 * state.series_tol

@@ -72,6 +72,13 @@ def guess_steepness(
         return miss if abs(miss) > _ROUGH_MISS else 0.0, guess
 
     _, guess, tried = bandwidth.search(attempt, trials)
+    if guess.growth > _GROWTHS[1] and request.kernel is None:
+        # Such growth is that of one core, which the other eigenvalues do not follow.
+        # The formula then errs on the steep side, from which rounds must start again.
+        excess = 2 * math.log(guess.growth / _GROWTHS[1])
+        steepness = guess.steepness - excess / guess.growth
+        rough = probes.rough(bandwidth.kernel(steepness), like=guess.rough)
+        guess = Guess(steepness, rough, guess.growth)
     return guess, tuple(each for each in tried if trials or each.miss == math.inf)
 
 
