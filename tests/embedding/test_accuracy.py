@@ -161,3 +161,9 @@ def test_counts_of_maximum_entropy_keep_the_promise(family, monkeypatch):
     graph, truth = solved(family, 1030)
     for rank, optimum in [(20, 0.3), (100, 1e-2)]:
         check(graph, truth, rank, sigma_for(truth, rank, optimum))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_eigenvector_just_below_a_crowd_at_the_cut_is_not_lost_in_it(seed):
+    graph, truth = solved("caves", 1030)
+    check(graph, truth, 150, sigma_for(truth, 150, 1e-8), seed)

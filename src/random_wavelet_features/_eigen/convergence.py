@@ -94,7 +94,8 @@ class Model:
         )
         self.nodes = np.append(mapped, np.maximum(middles, mapped[-1]))
         self._masses = np.append(np.ones(width), np.diff(edges))
-        self._guard = np.linspace(mapped[0], mapped[rank - 1], CELLS)
+        # Fine just below lambda_K, where a filter that was cut too low has its roots.
+        self._guard = chebyshev_points(mapped[0], mapped[rank - 1], CELLS)
 
         # Filters act on mapped eigenvalues; Ritz values and h on the Laplacian's.
         self.eigenvalues = operator.eigenvalues(self.nodes)
@@ -218,10 +219,12 @@ class Model:
         coupling = couplings.max() + couplings.sum() / max(n_directions, 4)
 
         # Whatever the counts say, no eigenvector that matters can be far outside.
-        # A share s of it may be, if s h(x) is no more than the optimum: compare odds.
+        # The error stays under t if its odds of being outside are at most
+        # (t - w) / (h(x) - t), where w weighs what the block holds in its place.
         tolerated = (1 + MAX_TRUNCATION_BIAS) * optimum + floor
         odds = np.exp(np.minimum(log_noise - log_gain[len(self.nodes) :], 100))
-        missed = margin * (odds * (self._guard_heights / tolerated - 1)).max()
+        missed = margin * (odds * (self._guard_heights - tolerated)).max()
+        missed *= spread @ (1 / (tolerated - optimum + np.maximum(drops, 0)))
 
         trace = max(heights[:rank].sum(), 1.0)
         kernel_excess = max(
