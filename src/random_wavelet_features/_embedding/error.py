@@ -22,6 +22,7 @@ from .._support.messages import warn
 from .._support.types import FLOAT64, Array, SpectralFunction
 from .cosine.control_variate import PLAIN_PROBES, controlled_scale
 from .cosine.diagonal import estimate_diagonal, relative
+from .kernel_blocks import SERIES_TOL
 from .products import ScaledRows, filter_signals
 from .result import Embedding
 
@@ -29,8 +30,8 @@ from .result import Embedding
 _SERIES_SHARE = 0.01
 # Up to this error, the norm of Z Z.T stands in for that of h(L).
 _SMALL_ERROR = 0.03
-# The finest series asked for; and a coarse one, to try when h has a kink.
-_FINEST_SERIES, _COARSE_SERIES = 1e-13, 1e-5
+# A series to try when h has a kink.
+_COARSE_SERIES = 1e-5
 # An h with a jump is smoothed to this degree.
 _SMOOTHED_DEGREE = 3000
 # Two and three Lanczos steps find, to a few percent, the largest of this many like
@@ -54,7 +55,7 @@ def estimate_error(
         return heights(embedding.kernel, eigenvalues) / unit
 
     costs = Costs(LaplacianOperator(laplacian), backend.has_room)
-    tol = max(_SERIES_SHARE * embedding.truncation_error, _FINEST_SERIES)
+    tol = max(_SERIES_SHARE * embedding.truncation_error, SERIES_TOL)
     operator = cheapest_series(h, costs, lower, tol, n_uses=3, n_panels=2)[0]
     rows = ScaledRows(embedding.features, embedding.unscale() / unit**0.5, backend)
     scale = np.ones(n_nodes)
@@ -77,17 +78,17 @@ def estimate_error(
         norm = float(h(np.array([first]))[0])
     # S magnifies an error in the series by the square of its largest entry.
     share = _SERIES_SHARE / max(float(scale.max()) ** 2, 1)
-    tol = max(share * embedding.truncation_error * norm, _FINEST_SERIES)
+    tol = max(share * embedding.truncation_error * norm, SERIES_TOL)
     while True:
         series = _expand(h, operator, lower, tol)
         error = _spectral_norm(residual_times, n_nodes, embedding.seed)
-        needed = max(share * error, _FINEST_SERIES)
+        needed = max(share * error, SERIES_TOL)
         if series.error <= 2 * needed or series.error > 2 * tol:
             break
         tol = needed / 4
     if first is None and error > _SMALL_ERROR * norm:
         norm = _spectral_norm(kernel_times, n_nodes, embedding.seed)
-    if series.error > max(5 * needed, 100 * _FINEST_SERIES):
+    if series.error > max(5 * needed, 100 * SERIES_TOL):
         warn(
             f"No polynomial of degree up to {MAX_DEGREE:,} follows h closely enough to "
             "measure the error: h has a jump or a kink, or sigma is too large. The "

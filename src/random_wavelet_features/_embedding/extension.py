@@ -20,6 +20,7 @@ from scipy import linalg, sparse
 from .._blocks.protocol import Backend
 from .._filtering.panels import panel_width, slices
 from .._graph.laplacian import Laplacian, inverse_sqrt, row_sums
+from .._graph.rows import BATCH_ENTRIES
 from .._support.types import FLOAT32, FLOAT64, Array, Sparse
 from .normalization import combine_rows, squared_row_norms, unit_scale
 from .products import ScaledRows
@@ -28,8 +29,6 @@ from .result import Embedding
 # Above this a divisor is never damped: in a sparse graph, where every row is noisy,
 # the noise is part of the fitted rows too.
 _SAFE_DIVISOR = 0.1
-# Entries of new rows worked on at a time.
-_BATCH_ENTRIES = 2**20
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Extension:
         if embedding.normalize == "cosine":
             unscale = np.maximum(unscale, _shortest_rows(embedding, unscale))
         new = np.empty((edges.shape[0], features.shape[1]), features.dtype)
-        for batch in slices(len(new), _BATCH_ENTRIES // new.shape[1] + 1):
+        for batch in slices(len(new), BATCH_ENTRIES // new.shape[1] + 1):
             rows = self._solve(embedding, backend, edges[batch], unscale)
             if has_unit_rows:
                 rows *= unit_scale(squared_row_norms(rows), embedding.noise)[:, None]

@@ -20,8 +20,8 @@ from .._support.types import FLOAT64, Array, DType, SpectralFunction
 
 # The series' error relative to max h: a few hundred roundings.
 SERIES_TOL = 1e-13
-# Up to this size the trace is summed exactly; beyond, it is estimated from probes.
-_EXACT_TRACE_NODES = 10_000
+# Up to this size an impulse at every node is affordable; beyond, probes stand in.
+EXACT_NODES = 10_000
 _TRACE_PROBES = 512
 
 _LANES = panel_width(FLOAT64)
@@ -91,7 +91,7 @@ class KernelBlocks:
     def mean_diagonal(self) -> float:
         """Return the mean of the diagonal; on a large graph, a repeatable estimate."""
         n_nodes = self._laplacian.n_nodes
-        if n_nodes <= _EXACT_TRACE_NODES:
+        if n_nodes <= EXACT_NODES:
             return float(self.diagonal(np.arange(n_nodes)).mean())
 
         operator, polynomial = self._filter_for(_TRACE_PROBES)

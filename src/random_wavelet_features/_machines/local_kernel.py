@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from .._embedding.kernel_blocks import SERIES_TOL, KernelBlocks
+from .._embedding.kernel_blocks import EXACT_NODES, SERIES_TOL, KernelBlocks
 from .._filtering.costs import Costs
 from .._filtering.functions import heights, sample
 from .._filtering.panels import panel_width
@@ -22,8 +22,6 @@ ROUGH = 0.03
 _SMALLEST_ENTRY = 1e3 * SERIES_TOL
 # Products in a typical solve, over which a factorisation must pay for itself.
 TYPICAL_PRODUCTS = 20
-# On up to so many nodes a tight tolerance gets an exact diagonal.
-_EXACT_NODES = 10_000
 # Random signals times nodes: what a small graph can afford for less noise.
 _SAMPLE_BUDGET = 2**22
 
@@ -82,7 +80,7 @@ class LocalKernel:
         """Return the kernel with a diagonal fit for a solve to ``tol``."""
         twin = LocalKernel(self.h, self._costs, self._normalize)
         n_nodes = self.laplacian.n_nodes
-        if n_nodes > min(_EXACT_NODES, 5 / tol):
+        if n_nodes > min(EXACT_NODES, 5 / tol):
             return twin.measure(seed, n_threads, share=1)
         blocks = KernelBlocks(self.laplacian, self._relative, n_threads)
         twin.diagonal = blocks.diagonal(np.arange(n_nodes))

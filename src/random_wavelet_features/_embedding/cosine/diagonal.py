@@ -26,6 +26,7 @@ from ..._filtering.series import (
     is_single_accurate,
 )
 from ..._graph.laplacian import Laplacian, inverse_sqrt
+from ..._spectrum.survey import N_PROBES
 from ..._support.types import FLOAT32, FLOAT64, Array, DType, SpectralFunction
 
 # The series of h cannot be held to a share of an entry smaller than this.
@@ -33,7 +34,6 @@ SMALLEST_ENTRY = 1e-12
 # Below this, S is past the range of float64.
 SMALLEST_HEIGHT = 1e-200
 
-_FEW_PROBES = 32
 # A guess at how far the smallest entry drops with a new kernel. Too low a guess adds
 # a few terms to the series, and too high a one repeats the estimate.
 _DROP = 0.02
@@ -107,10 +107,8 @@ class Probes:
         if not relative(kernel, self._laplacian)(np.array([self._laplacian.lower]))[0]:
             return Diagonal(self._has_edges * SMALLEST_HEIGHT, 1.0)
         smallest = _DROP * (like.smallest if like else _DROP)
-        used, parts = self._filter(
-            _respond_to_signs, kernel, None, smallest, _FEW_PROBES
-        )
-        squares = reduce(np.add, map(_squares, parts))[used.position] / _FEW_PROBES
+        used, parts = self._filter(_respond_to_signs, kernel, None, smallest, N_PROBES)
+        squares = reduce(np.add, map(_squares, parts))[used.position] / N_PROBES
         diagonal = Diagonal(self._complete(squares), 1.0)
         if not _is_seen(diagonal, smallest):
             return self.rough(kernel, like=diagonal)
