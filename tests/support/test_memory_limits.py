@@ -1,4 +1,5 @@
 import sys
+import tracemalloc
 from unittest.mock import Mock
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import families
 from random_wavelet_features import GraphKernel, RandomWaveletFeatures
+from random_wavelet_features._eigen import exact
 from random_wavelet_features._support import memory
 
 REFUSAL = r"needs about [\d,.]+ [MG]B of memory.*Lower n_components"
@@ -99,3 +101,17 @@ def test_ulimit_counts(run_python):
             print(error)
     """)
     assert "ulimit -v" in printed
+
+
+def test_a_dense_cosine_solve_asks_for_all_that_it_takes(monkeypatch):
+    asked, adjacency = Mock(), families.make("hubs", 500)
+    monkeypatch.setattr(exact, "require_memory", asked)
+    estimator = RandomWaveletFeatures(300, sigma=2, normalize="cosine")
+    estimator.fit(adjacency)  # so that imports do not count
+    tracemalloc.start()
+    try:
+        estimator.fit(adjacency)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak <= asked.call_args.args[0] <= 1.5 * peak

@@ -28,7 +28,7 @@ _SLOPES = (0.05, 4.0)
 # A smaller miss may have the wrong sign, and a shorter step gives no slope.
 _CLEAR_MISS, _CLEAR_STEP = 0.15, 0.1
 # The truncation error is accepted within this factor of its goal.
-_SLACK = 1.2
+SLACK = 1.1
 # Where components hold the truncation error above tol, aim this far above their limit.
 _NEAR_LIMIT = 1.1
 _RATIOS = (1e-16, 1 - 1e-9)
@@ -80,14 +80,13 @@ class Bandwidth:
             return request.with_sigma(request.sigma_range[1])
         return request.with_sigma(math.exp(steepness / _exponent(request)))
 
-    def miss(self, truncation_error: float, *, exactly: bool = False) -> float:
+    def miss(self, truncation_error: float, slack: float = SLACK) -> float:
         """Return about how far the steepness is too high; 0 if it will do."""
         ratio = math.log(np.clip(truncation_error, *_RATIOS))
         if self.request.kernel is not None or self.goal >= 1:
             return 0.0
         goal = math.log(self.goal)
-        is_near = abs(ratio - goal) <= math.log(_SLACK)
-        return 0.0 if is_near and not exactly else math.log(ratio / goal)
+        return 0.0 if abs(ratio - goal) <= math.log(slack) else math.log(ratio / goal)
 
     def propose(self, trials: Sequence[Trial]) -> float:
         """Return the next steepness by the secant rule; the last, to stop there."""

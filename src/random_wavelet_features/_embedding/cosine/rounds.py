@@ -29,7 +29,7 @@ from ..._spectrum.survey import outline
 from ..._support.progress import Progress
 from ..._support.types import FLOAT32, FLOAT64, Array, SpectralFunction
 from .axes import UNRESOLVED, Axes, settle_rank
-from .bandwidth import Bandwidth, Trial
+from .bandwidth import SLACK, Bandwidth, Trial
 from .dense import QUICK_DENSE
 from .diagonal import SMALLEST_ENTRY, Diagonal, Probes, relative, root_series
 from .nystrom import PROMISE, Nystrom, Powers, inverse_root
@@ -229,8 +229,9 @@ class Rounds:
         trials, steepness = state.trials, state.steepness
         if self.width - rank < max((self.width - self.rank) // 2, 1):
             return replace(self.restart, least_rank=2 * rank)
-        # A rough diagonal changes C anyway, so that is the time to aim exactly.
-        if miss := self.bandwidth.miss(error, exactly=state.is_rough):
+        # A rough diagonal changes C anyway, so that is the time to aim exactly. Later
+        # another trial costs a whole round, and so the slack is doubled.
+        if miss := self.bandwidth.miss(error, 1 if state.is_rough else SLACK**2):
             slope = guess_slope(self.growth, eigenvalues, rank)
             trials = (*trials, Trial(steepness, miss, slope))
             steepness = self.bandwidth.propose(trials)
