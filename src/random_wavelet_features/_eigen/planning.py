@@ -12,9 +12,6 @@ from .convergence import Model
 _NEAR_CUTS = (0.4, 1.0, 2.5)
 # Further cuts, as shares of the spectrum past lambda_K, for when lambda_K is repeated.
 _FAR_CUTS = (1e-6, 1e-5, 1e-4, 1e-3, 4e-3, 0.015, 0.06, 0.25)
-# So few products cost little beside the rest of a fit. Where h is nearly flat, fewer
-# would meet the promise too, with columns that are largely noise.
-_LEAST_DEGREE = 8
 # The stop band keeps at least this share of the spectrum.
 _MIN_STOP_BAND = 0.02
 # Filters are modelled up to this growth, where float64 still holds their square.
@@ -71,8 +68,6 @@ def next_filter(
     if best_cut is None:  # no one filter will do: take the longest stride
         best_cut = min(cuts, key=lambda cut: excess(cut, affordable(cut)))
 
-    if not (applied or model.n_roots):
-        best_degree = max(best_degree, _LEAST_DEGREE)
     most = max_degree if spend_all else min(best_degree, max_degree)
     return model.candidate(best_cut, affordable(best_cut, most))
 
