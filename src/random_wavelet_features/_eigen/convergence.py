@@ -235,8 +235,12 @@ class Model:
         )
         cutoff_slack = MAX_CUTOFF_BIAS * (values[rank - 1] - self._least)
         cutoff_slack += self._negligible
+        # On a wide dense affinity all but the first eigenvalue weigh almost the same.
+        # Noise would then meet the promise, so what little stands out sets the scale.
+        contrast = max(heights[1] - optimum, MAX_TRUNCATION_BIAS * optimum)
         excess = max(
             kernel_excess,
+            likely_shortfall[1:rank].max(initial=0) / (_MAX_FAULT * contrast + floor),
             likely_shortfall[rank] / (MAX_TRUNCATION_BIAS * optimum + floor),
             bias[rank - 1] / cutoff_slack,
         )
