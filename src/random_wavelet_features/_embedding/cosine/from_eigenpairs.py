@@ -86,7 +86,10 @@ def _leading_axes(
 
     def attempt(steepness: float) -> tuple[float, tuple[Array, ...]]:
         h = _relative_heights(bandwidth.kernel(steepness), pairs.values[:count])
-        parts = backend.map_rows(partial(_diagonal_and_gram, h), vectors, has_edges)
+        task = partial(
+            _diagonal_and_gram, h.astype(min(pairs.precision, request.dtype))
+        )
+        parts = backend.map_rows(task, vectors, has_edges)
         diagonals, grams = zip(*parts, strict=True)
         gram, roots = np.sum(grams, axis=0, dtype=FLOAT64), np.sqrt(h)
         weights, axes = linalg.eigh(-roots[:, None] * gram * roots, driver="evd")
@@ -137,7 +140,8 @@ def _relative_heights(kernel: SpectralFunction, eigenvalues: Array) -> Array:
 
 def _diagonal_and_gram(h: Array, rows: Array, has_edges: Array) -> tuple[Array, Array]:
     """Return some rows' part of the diagonal of ``U h U.T``, and of ``U.T S^2 U``."""
-    diagonal = has_edges * (np.square(rows) @ h.astype(rows.dtype)).astype(FLOAT64)
+    rows = rows.astype(h.dtype, copy=False)  # the precision in which they were found
+    diagonal = has_edges * (np.square(rows) @ h).astype(FLOAT64)
     # A smaller entry fails the tests anyway, and its inverse could overflow.
     floor = np.finfo(rows.dtype).tiny ** 0.5
     scale = has_edges / np.sqrt(np.maximum(diagonal, floor))

@@ -76,7 +76,7 @@ def guess_steepness(
         # Such growth is that of one core, which the other eigenvalues do not follow.
         # The formula then errs on the steep side, from which rounds must start again.
         excess = 2 * math.log(guess.growth / _GROWTHS[1])
-        steepness = guess.steepness - excess / guess.growth
+        steepness = guess.steepness - min(excess / guess.growth, _ROUGH_MISS)
         rough = probes.rough(bandwidth.kernel(steepness), like=guess.rough)
         guess = Guess(steepness, rough, guess.growth)
     return guess, tuple(each for each in tried if trials or each.miss == math.inf)
