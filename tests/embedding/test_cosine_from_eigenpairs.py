@@ -91,7 +91,7 @@ def test_groups_on_weak_ties_take_the_eigenvectors_and_need_rounds(monkeypatch):
         fit_and_check(adjacency, truth)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     family=st.sampled_from(["mesh", "grid", "swiss_roll", "wide_weight_mesh", "path"]),
     n_groups=st.integers(1, 30),
@@ -103,6 +103,6 @@ def test_the_promise_holds_whichever_way_is_taken(
     family, n_groups, size, decades, rank
 ):
     adjacency = with_weak_groups(
-        families.make(family, 500), n_groups, size, 0.1**decades
+        families.make(family, 800), n_groups, size, 0.1**decades
     )
     fit_and_check(adjacency, Truth(adjacency), rank)

@@ -17,7 +17,6 @@ from scipy import linalg
 from ..._blocks.protocol import Backend
 from ..._eigen.request import Request
 from ..._eigen.result import Eigenpairs
-from ..._eigen.routes import is_dense_cheaper
 from ..._eigen.solver import eigenpairs
 from ..._filtering.costs import Costs
 from ..._filtering.functions import heights
@@ -27,6 +26,8 @@ from ..._support.types import FLOAT64, Array, SpectralFunction
 from .axes import Axes, settle_rank
 from .bandwidth import Bandwidth
 
+# With fewer, h has a short series, and rounds cost no more than the eigensolver.
+_NODES_PER_COLUMN = 32
 # Eigenpairs for each column: at first, and where those narrowly fail the test.
 _SURPLUSES = (1.25, 2.0)
 _NARROW_FAILURE = 4.0
@@ -46,7 +47,7 @@ def solve_from_eigenpairs(
     n_null, rank = len(laplacian.null_components), request.rank
     if laplacian.regularization or request.has_bounded_sigma or not costs.is_spatial:
         return None
-    if rank is not None and n_null > rank:
+    if rank and (n_null > rank or laplacian.n_nodes < _NODES_PER_COLUMN * rank):
         return None
     for surplus in _SURPLUSES:
         # On a surface, log h falls in step with the number of the eigenvalue.
@@ -56,8 +57,6 @@ def solve_from_eigenpairs(
             count = math.ceil(surplus * rank) + 7 + n_null
             tol = request.tol ** (surplus / _SURPLUSES[0])
             wanted = replace(request, rank=count, tol=tol)
-        if is_dense_cheaper(laplacian.n_nodes, request.width(wanted.rank or 1)):
-            break
         try:
             pairs = eigenpairs(operator, wanted, backend, progress)
         except MemoryError:  # the rounds need fewer columns, or else refuse themselves
