@@ -50,7 +50,10 @@ def warm_time(function: Callable[[], Any], enough: float = 20.0) -> tuple[float,
     A first call of ``enough`` seconds is not repeated, as warming up is little of it,
     unless numba compiled something meanwhile.
     """
-    from numba.core import event
+    try:
+        from numba.core import event
+    except ImportError:  # `filters` also times the library with numba blocked
+        return median_time(function), function()
 
     with event.install_recorder("numba:compile") as compilations:
         seconds, result = timed(function)
