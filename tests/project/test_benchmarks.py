@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numba
@@ -228,3 +229,8 @@ def test_a_call_that_compiled_is_never_taken_for_a_warm_one():
     calls.clear()
     harness.warm_time(lambda: calls.append(double(1)), enough=0)
     assert len(calls) == 1
+
+
+def test_a_call_is_timed_where_numba_is_blocked(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba.core", None)
+    assert harness.warm_time(lambda: "result")[1] == "result"
