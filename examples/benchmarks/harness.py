@@ -53,7 +53,8 @@ def warm_time(function: Callable[[], Any], enough: float = 20.0) -> tuple[float,
     try:
         from numba.core import event
     except ImportError:  # `filters` also times the library with numba blocked
-        return median_time(function), function()
+        result = function()
+        return median_time(function), result
 
     with event.install_recorder("numba:compile") as compilations:
         seconds, result = timed(function)
