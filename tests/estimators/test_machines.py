@@ -283,4 +283,7 @@ FOR_MATRICES = re.compile(
     ],
 )
 def test_estimator_checks(estimator, check):
+    version = tuple(map(int, sklearn.__version__.split(".")[:2]))
+    if check.func.__name__ == "check_dtype_object" and version < (1, 8):
+        pytest.skip("before scikit-learn 1.8, this check indexes X as a matrix")
     check(estimator)

@@ -89,9 +89,9 @@ def test_means_equal_dense_kernel_ridge(
         + shares[2] * local_kernel(GRAPH, regularized(2), normalize, **options)
     )
     expected = dense_means(kernel, nodes, y, 0.3, weights, fit_intercept)
-    np.testing.assert_allclose(
-        model.predict(range(N)), expected, atol=1e-7, strict=True
-    )
+    predicted = model.predict(range(N))
+    assert (predicted.shape, predicted.dtype) == (expected.shape, expected.dtype)
+    np.testing.assert_allclose(predicted, expected, atol=1e-7)
 
 
 @pytest.mark.parametrize(
