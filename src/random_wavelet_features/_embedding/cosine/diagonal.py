@@ -34,9 +34,9 @@ SMALLEST_ENTRY = 1e-12
 # Below this, S is past the range of float64.
 SMALLEST_HEIGHT = 1e-200
 
-# A guess at how far the smallest entry drops with a new kernel. Too low a guess adds
-# a few terms to the series, and too high a one repeats the estimate.
-_DROP = 0.02
+# A first guess at the smallest entry. Too low a guess adds a few terms to the series,
+# and too high a one repeats the estimate.
+USUAL_ENTRY = 4e-4
 # An impulse at every node is exact, and is preferred up to this many times the cost.
 _IMPULSE_SURCHARGE = 4
 # The error in sqrt(h), as a share of the smallest root: as planned, and as tolerated.
@@ -102,16 +102,17 @@ class Probes:
         self._null_squares = np.asarray(self._null.sum(axis=1)) ** 2
         self._has_edges = laplacian.degrees > 0
 
-    def rough(self, kernel: SpectralFunction, like: Diagonal | None = None) -> Diagonal:
-        """Return an estimate to about 25%; sooner, given one that it is ``like``."""
+    def rough(
+        self, kernel: SpectralFunction, smallest: float = USUAL_ENTRY
+    ) -> Diagonal:
+        """Return an estimate to about 25%, given a guess at its ``smallest`` entry."""
         if not relative(kernel, self._laplacian)(np.array([self._laplacian.lower]))[0]:
             return Diagonal(self._has_edges * SMALLEST_HEIGHT, 1.0)
-        smallest = _DROP * (like.smallest if like else _DROP)
         used, parts = self._filter(_respond_to_signs, kernel, None, smallest, N_PROBES)
         squares = reduce(np.add, map(_squares, parts))[used.position] / N_PROBES
         diagonal = Diagonal(self._complete(squares), 1.0)
         if not _is_seen(diagonal, smallest):
-            return self.rough(kernel, like=diagonal)
+            return self.rough(kernel, _SERIES_SHARE * diagonal.smallest)
         scale = diagonal.scale
         sums = np.concatenate([scale[used.order] @ part for part in parts])
         total = np.square(scale @ self._null).sum() + np.square(sums).mean()

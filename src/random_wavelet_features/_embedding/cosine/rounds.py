@@ -47,6 +47,8 @@ _BLOCK_REACH = (-0.3, 1.0)
 _SMALL_STEP = 0.2
 # The series' share of the error as planned. Three times as much is tolerated.
 _SERIES_SHARE = 0.03
+# With a rough diagonal, C itself is only known to about this share.
+_ROUGH_SHARE = 0.25
 _FINEST_SERIES = 1e-14
 # An error in C below this is not reported, however small the optimum.
 _NOTABLE = 1e-8
@@ -213,6 +215,8 @@ class Rounds:
 
     def _series(self, state: State) -> ChebyshevSeries:
         h, lower, tol = self._h(state), self.laplacian.lower, state.series_tol
+        if state.is_rough:
+            tol *= _ROUGH_SHARE / _SERIES_SHARE
         series = expand(h, self.operator, lower, tol)
         if series.degree == MAX_DEGREE:  # settle for less, and warn of it
             level = max(state.level, DEFAULT_TOL * state.diagonal.row_sum)

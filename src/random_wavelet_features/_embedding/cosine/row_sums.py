@@ -17,10 +17,12 @@ from ..._eigen.request import Request
 from ..._graph.laplacian import Laplacian
 from ..._support.types import FLOAT64, Array
 from .bandwidth import Bandwidth, Trial, component_sizes
-from .diagonal import SMALLEST_ENTRY, Diagonal, Probes
+from .diagonal import SMALLEST_ENTRY, USUAL_ENTRY, Diagonal, Probes
 
 # From a chain to a social graph, past which the formula no longer holds.
 _GROWTHS = (0.5, 2.0)
+# The power of the factor before lambda by which the smallest entry falls, as a rule.
+_FASTEST_FALL = 3.0
 # The first guess at sigma may be off by this much.
 _ROUGH_MISS = 0.2
 # A first rank stays well short of those that are solved densely.
@@ -33,6 +35,11 @@ class Guess(NamedTuple):
     steepness: float
     rough: Diagonal
     growth: float = 1.0
+
+    def floor_at(self, steepness: float) -> float:
+        """Return how small an entry to expect; a flatter kernel has none smaller."""
+        rise = max(steepness - self.steepness, 0)
+        return self.rough.smallest * math.exp(-_FASTEST_FALL * rise)
 
 
 def guess_steepness(
@@ -53,9 +60,12 @@ def guess_steepness(
     def log_odds(row_sum: float) -> float:
         return math.log(row_sum / max(most - row_sum, most / 100))
 
+    def probe(steepness: float) -> Diagonal:
+        smallest = seen[-1].floor_at(steepness) if seen else USUAL_ENTRY
+        return probes.rough(bandwidth.kernel(steepness), smallest)
+
     def attempt(steepness: float) -> tuple[float, Guess]:
-        last = seen[-1] if seen else None
-        rough = probes.rough(bandwidth.kernel(steepness), like=last and last.rough)
+        rough = probe(steepness)
         guess = Guess(steepness, rough)
         if rough.smallest < SMALLEST_ENTRY:
             return math.inf, guess
@@ -77,8 +87,7 @@ def guess_steepness(
         # The formula then errs on the steep side, from which rounds must start again.
         excess = 2 * math.log(guess.growth / _GROWTHS[1])
         steepness = guess.steepness - min(excess / guess.growth, _ROUGH_MISS)
-        rough = probes.rough(bandwidth.kernel(steepness), like=guess.rough)
-        guess = Guess(steepness, rough, guess.growth)
+        guess = Guess(steepness, probe(steepness), guess.growth)
     return guess, tuple(each for each in tried if trials or each.miss == math.inf)
 
 
